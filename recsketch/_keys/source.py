@@ -1,0 +1,50 @@
+"""Keys and weights to batches."""
+
+from collections.abc import Iterator, Mapping, Set
+
+import numpy as np
+
+from recsketch._keys.batch import NATURAL, Batch, Source
+from recsketch._keys.coder import KeyCoder
+from recsketch._keys.columns import NO_KEY, Cells
+from recsketch._keys.containers import open_container
+from recsketch._keys.scalars import type_name
+from recsketch._keys.weights import WeightReader
+
+
+def open_source(keys: object, weights: object, coder: KeyCoder) -> Source:
+    """Check what can be checked without reading, and return the batches to come."""
+    if type(keys) is not np.ndarray and isinstance(keys, Mapping):
+        if weights is not None:
+            raise TypeError("a mapping holds its own weights: pass weights=None, or its keys()")
+        keys, weights = keys.keys(), keys.values()
+    container = open_container(keys, coder, "keys")
+    if weights is None:
+        return Source(lambda: _batches(container.chunks(), None), container.one_shot)
+    if isinstance(weights, Mapping | Set):
+        raise TypeError(f"weights must be in the keys' order, not a {type_name(type(weights))}")
+    if weights is keys and container.one_shot:
+        raise ValueError("keys and weights cannot both come from one iterator")
+    amounts = open_container(weights, coder, "weights")
+    if None not in (container.length, amounts.length) and container.length != amounts.length:
+        raise ValueError(f"there are {container.length} keys but {amounts.length} weights")
+    return Source(
+        lambda: _batches(container.chunks(), WeightReader(amounts.chunks(), coder)),
+        container.one_shot or amounts.one_shot,
+    )
+
+
+def _batches(chunks: Iterator[Cells], reader: WeightReader | None) -> Iterator[Batch]:
+    for cells in chunks:
+        codes, kinds, label = cells
+        count = len(codes)
+        if kinds != NO_KEY if isinstance(kinds, int) else kinds.all():
+            yield Batch(codes, kinds, reader and reader.take(count, None), 0, label)
+            continue
+        present = np.broadcast_to(kinds != NO_KEY, count)
+        positions = np.flatnonzero(present)
+        weights = reader and reader.take(count, present).take(positions)
+        codes, kinds, label = cells.take(positions)
+        yield Batch(codes, kinds if len(codes) else NATURAL, weights, count - len(codes), label)
+    if reader:
+        reader.finish()
