@@ -4,6 +4,7 @@ from recsketch._keys.batch import BATCH_KEYS, HASHED, NATURAL, NEGATIVE, WEIGHT_
 from recsketch._keys.coder import KeyCoder
 from recsketch._keys.columns import NO_KEY
 from recsketch._keys.source import open_source
+from recsketch._keys.text_run import TextRun
 from recsketch._keys.weights import as_weight
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Batch",
     "KeyCoder",
     "Source",
+    "TextRun",
     "as_weight",
     "open_source",
 ]

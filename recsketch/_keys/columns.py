@@ -1,5 +1,6 @@
-"""Columns, which code any range of their rows, and the ways to build one from others."""
+"""Columns, which code any of their rows, and the ways to build one from others."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -14,11 +15,15 @@ from recsketch._keys.objects import sequence_codes
 
 NO_KEY = 0
 
-# How many cells of a table are held at a time, at 9 to 30 bytes each.
+# How many cells of a table are held at a time, at 9 to 40 bytes each.
 _TABLE_CELLS = 1 << 16
+
+# How many bytes of a column with wide items are copied at a time.
+_COPIED_BYTES = 1 << 20
 
 Kinds = int | NDArray[np.uint8]
 Mask = NDArray[np.bool_]
+Rows = slice | NDArray[np.intp]
 
 
 class Cells(NamedTuple):
@@ -31,56 +36,119 @@ class Cells(NamedTuple):
     def kind(self, position: int) -> int:
         return self.kinds if isinstance(self.kinds, int) else self.kinds.item(position)
 
+    def any_label(self, position: int, coder: KeyCoder) -> bytes:
+        """The label of a cell of any kind."""
+        kind = self.kind(position)
+        if kind == HASHED and self.label:
+            return self.label(position)
+        return integer_label(coder.integer(self.codes.item(position), kind)) if kind else b""
+
     def take(self, positions: NDArray[np.intp]) -> "Cells":
         codes, kinds, label = self
         return Cells(
             codes.take(positions),
-            kinds if isinstance(kinds, int) else collapse(kinds.take(positions)),
-            label and (lambda position: label(positions.item(position))),
+            kinds if isinstance(kinds, int) else _collapse(kinds.take(positions)),
+            (lambda position: label(positions.item(position))) if label else None,
         )
 
     def only(self, valid: Mask | None) -> "Cells":
         """These cells, with those that are not valid missing."""
         if valid is None or valid.all():
             return self
-        return Cells(self.codes, np.multiply(valid, self.kinds, dtype=np.uint8), self.label)
+        return Cells(self.codes, valid.astype(np.uint8) * self.kinds, self.label)
 
 
 class Column(NamedTuple):
     length: int
-    read: Callable[[int, int], Cells]
-    """Takes a start and a stop that are at most `step` apart."""
+    read: Callable[[Rows], Cells]
+    """Takes from one to `step` rows: a slice with both its ends, or positions."""
     step: int = BATCH_KEYS
 
     def chunks(self) -> Iterator[Cells]:
         length, read, step = self
         for start in range(0, length, step):
-            yield read(start, min(start + step, length))
+            yield read(slice(start, min(start + step, length)))
 
 
-def collapse(kinds: NDArray[np.uint8]) -> Kinds:
+def _collapse(kinds: NDArray[np.uint8]) -> Kinds:
     return kinds.item(0) if len(kinds) and kinds.min() == kinds.max() else kinds
 
 
-def missing_cells(count: int) -> Cells:
-    return Cells(np.zeros(count, np.uint64), NO_KEY, None)
+def row_count(rows: Rows) -> int:
+    return int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
 
 
-def object_column(items: Any, coder: KeyCoder, depth: int) -> Column:
-    """For a list, a tuple or a one-dimensional array of objects."""
+def row_positions(rows: Rows) -> NDArray[np.intp]:
+    return np.arange(rows.start, rows.stop, dtype=np.intp) if isinstance(rows, slice) else rows
 
-    def read(start: int, stop: int) -> Cells:
-        codes, kinds = sequence_codes(coder, items, start, stop, depth)
-        return Cells(codes, kinds, lambda position: coder.label(items[start + position]))
+
+def step_for(item_bytes: int) -> int:
+    return max(1, min(BATCH_KEYS, _COPIED_BYTES // max(item_bytes, 1)))
+
+
+def concatenate(parts: Sequence[Cells]) -> Cells:
+    if len(parts) == 1:
+        return parts[0]
+    starts = np.cumsum([0, *(len(part.codes) for part in parts)])
+    kinds = [np.full(len(part.codes), part.kinds, np.uint8) for part in parts]
+
+    def label(position: int) -> bytes:
+        index = int(starts.searchsorted(position, "right")) - 1
+        part_label = parts[index].label
+        return part_label(position - starts.item(index)) if part_label else b""
+
+    codes = np.concatenate([part.codes for part in parts])
+    return Cells(codes, _collapse(np.concatenate(kinds)), label)
+
+
+def missing_column(length: int) -> Column:
+    return Column(length, lambda rows: Cells(np.zeros(row_count(rows), np.uint64), NO_KEY, None))
+
+
+def object_cells(items: Any, coder: KeyCoder, depth: int, position: int = 0) -> Cells:
+    """For a list, a tuple or a one-dimensional array. Errors count from `position`."""
+    codes, kinds = sequence_codes(coder, items, 0, len(items), depth, position)
+    return Cells(codes, kinds, lambda index: coder.label(items[index]))
+
+
+def list_column(items: list[object] | tuple[object, ...], coder: KeyCoder) -> Column:
+    """Reads in place: a slice would touch every object once more, to count the reference."""
+
+    def read(rows: Rows) -> Cells:
+        assert isinstance(rows, slice)
+        start = rows.start
+        codes, kinds = sequence_codes(coder, items, start, rows.stop, 0, start)
+        return Cells(codes, kinds, lambda index: coder.label(items[start + index]))
 
     return Column(len(items), read)
 
 
-def masked_column(column: Column, valid: Callable[[int, int], Mask | None]) -> Column:
-    def read(start: int, stop: int) -> Cells:
-        return column.read(start, stop).only(valid(start, stop))
+def masked_column(column: Column, valid: Callable[[Rows], Mask]) -> Column:
+    return Column(column.length, lambda rows: column.read(rows).only(valid(rows)), column.step)
 
-    return Column(column.length, read, column.step)
+
+def indexed_column(
+    values: Column, length: int, indices: Callable[[Rows], tuple[NDArray[Any], Mask | None]]
+) -> Column:
+    """The rows of `values` that the indices name, where these are valid."""
+    if values.length == 0:
+        return missing_column(length)
+
+    @functools.cache
+    def all_values() -> Cells:
+        return values.read(slice(0, values.length))
+
+    def read(rows: Rows) -> Cells:
+        chosen, valid = indices(rows)
+        positions = (chosen if valid is None else chosen * valid).astype(np.intp, copy=False)
+        if positions.view(np.uintp).max() >= values.length:
+            raise ValueError("a dictionary column is corrupt: an index lies outside its values")
+        # Coding the whole of a large dictionary would cost more time and memory than it saves.
+        if values.length <= min(values.step, length):
+            return all_values().take(positions).only(valid)
+        return values.read(positions).only(valid)
+
+    return Column(length, read, values.step)
 
 
 def row_column(columns: Sequence[Column], length: int, coder: KeyCoder, depth: int) -> Column:
@@ -88,21 +156,15 @@ def row_column(columns: Sequence[Column], length: int, coder: KeyCoder, depth: i
     if depth >= MAX_DEPTH:
         raise ValueError(f"a key may nest tuples {MAX_DEPTH} deep at most")
 
-    def cell_label(cells: Cells, position: int) -> bytes:
-        kind = cells.kind(position)
-        if kind == HASHED and cells.label:
-            return cells.label(position)
-        return integer_label(coder.integer(cells.codes.item(position), kind)) if kind else b""
-
-    def read(start: int, stop: int) -> Cells:
-        parts = [column.read(start, stop) for column in columns]
+    def read(rows: Rows) -> Cells:
+        parts = [column.read(rows) for column in columns]
         return Cells(
-            row_codes(coder, parts, stop - start, depth),
+            row_codes(coder, parts, row_count(rows), depth),
             HASHED,
-            lambda position: tuple_label([cell_label(cells, position) for cells in parts]),
+            lambda position: tuple_label([cells.any_label(position, coder) for cells in parts]),
         )
 
     # A column with a short step takes that much more scratch for each row.
     width = sum(BATCH_KEYS / column.step for column in columns)
-    step = int(_TABLE_CELLS / max(width, _TABLE_CELLS / BATCH_KEYS))
-    return Column(length, read, max(1, min([step, *(column.step for column in columns)])))
+    step = min(BATCH_KEYS, int(_TABLE_CELLS / max(width, 1)), *(column.step for column in columns))
+    return Column(length, read, max(1, step))

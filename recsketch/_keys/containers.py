@@ -1,49 +1,113 @@
 """Finds the way to read a container."""
 
-from collections.abc import Callable, Iterable, Iterator, Sized
+import array
+import sys
+from collections.abc import Callable, Iterable, Iterator, MappingView, Sequence, Set, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from recsketch._keys.arrays import array_column, range_column
+from recsketch._keys.arrow import arrow_chunks, arrow_column
 from recsketch._keys.batch import BATCH_KEYS
 from recsketch._keys.coder import KeyCoder
-from recsketch._keys.columns import Cells, object_column
-from recsketch._keys.numeric import signed_codes
+from recsketch._keys.columns import Cells, Column, list_column
+from recsketch._keys.frames import pandas_column
 from recsketch._keys.objects import iterator_codes
+from recsketch._keys.scalars import type_name
+from recsketch._keys.text_run import TextRun
 
 
 class Container(NamedTuple):
     chunks: Callable[[], Iterator[Cells]]
+    """No chunk is empty."""
     length: int | None
     one_shot: bool
 
 
 def open_container(items: Any, coder: KeyCoder, role: str) -> Container:
-    if isinstance(items, np.ndarray) and items.dtype.kind in "iu" and items.ndim == 1:
+    """`role` is "keys" or "weights", for the errors."""
+    if type(items) is TextRun:
+        return Container(lambda: items.chunks(coder), None, False)
+    if _is_single(items):
+        raise _single_error(items, role)
+    if column := _as_column(items, coder):
+        return Container(column.chunks, column.length, False)
+    polars = sys.modules.get("polars")
+    if polars and isinstance(items, polars.Series | polars.DataFrame):
+        return Container(lambda: _polars_chunks(polars, items, coder), len(items), False)
+    if hasattr(type(items), "__arrow_c_stream__"):
+        # The length of another library's object may cost a query, as DuckDB's does.
+        stored = type(items).__module__.startswith("pyarrow") and isinstance(items, Sized)
+        length = len(items) if stored else None
+        return Container(lambda: arrow_chunks(items, coder), length, not stored)
+    if hasattr(type(items), "columns") and not isinstance(items, Iterator):
+        # Iterating over a table would silently count the names of its columns.
+        raise TypeError(
+            f"{role} cannot be a {type_name(type(items))}: collect it, or pass it in pieces"
+        )
+    if not isinstance(items, Iterable) and not hasattr(type(items), "__getitem__"):
+        raise _single_error(items, role)
+    # A length alone does not show that it can be read twice: a progress bar has one.
+    if isinstance(items, Sequence | Set | MappingView) and not isinstance(items, Iterator):
+        return Container(lambda: _iterate(items, coder), len(items), False)
+    return Container(lambda: _iterate(items, coder), None, True)
 
-        def chunks() -> Iterator[Cells]:
-            for start in range(0, len(items), BATCH_KEYS):
-                part = items[start : start + BATCH_KEYS]
-                if items.dtype.kind == "u":
-                    yield Cells(np.require(part, np.uint64, "CA"), 1, None)
-                else:
-                    yield Cells(*signed_codes(coder, np.require(part, np.int64, "CA")), None)
 
-        return Container(chunks, len(items), False)
-    if type(items) in (list, tuple):
-        return Container(object_column(items, coder, 0).chunks, len(items), False)
-    if isinstance(items, str | bytes) or not isinstance(items, Iterable):
-        raise TypeError(f"{role} must be a container: use add() for one key")
-    length = len(items) if isinstance(items, Sized) else None
-    return Container(lambda: _iterate(items, coder), length, length is None)
+def _is_single(items: object) -> bool:
+    if isinstance(items, np.ndarray):
+        return items.ndim == 0
+    if isinstance(items, memoryview):
+        return items.format in ("B", "c") and items.ndim == 1
+    return isinstance(items, (str, bytes, bytearray, np.generic))
+
+
+def _single_error(items: object, role: str) -> TypeError:
+    advice = "use add() for one key" if role == "keys" else "pass one weight for each key"
+    return TypeError(f"{role} must be a collection, not one {type_name(type(items))}: {advice}")
+
+
+def _as_column(items: Any, coder: KeyCoder) -> Column | None:
+    if isinstance(items, np.ndarray):
+        return array_column(items, coder, 0)
+    if type(items) is list or type(items) is tuple:
+        return list_column(items, coder)
+    if type(items) is range and max(abs(items.start), abs(items.stop)) < 1 << 63:
+        return range_column(items, coder)
+    if isinstance(items, memoryview | array.array):
+        return array_column(np.asarray(items), coder, 0)
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(
+        items, (pandas.Series, pandas.DataFrame, pandas.Index, pandas.api.extensions.ExtensionArray)
+    ):
+        return pandas_column(pandas, items, coder, 0)
+    # Some chunked containers have both methods, and refuse this one unless they have one chunk.
+    if hasattr(type(items), "__arrow_c_array__") and not hasattr(items, "__arrow_c_stream__"):
+        return arrow_column(items, coder)
+    return None
+
+
+def _polars_chunks(polars: Any, items: Any, coder: KeyCoder) -> Iterator[Cells]:
+    is_frame = isinstance(items, polars.DataFrame)
+    if polars.Object in (items.dtypes if is_frame else [items.dtype]):
+        # These are exported as the objects' addresses.
+        yield from _iterate(items.iter_rows() if is_frame else items, coder)
+    elif is_frame and max(items.n_chunks("all"), default=1) > 1:
+        # To export a frame, polars first copies each column into one chunk.
+        for piece in items.iter_slices(BATCH_KEYS):
+            yield from arrow_chunks(piece, coder)
+    else:
+        yield from arrow_chunks(items, coder)
 
 
 def _iterate(items: Iterable[object], coder: KeyCoder) -> Iterator[Cells]:
+    def labeller(kept: list[object]) -> Callable[[int], bytes]:
+        return lambda index: coder.label(kept[index])
+
     iterator = iter(items)
-    position = 0
-    while True:
-        codes, kinds, kept = iterator_codes(coder, iterator, position, BATCH_KEYS)
-        if not kept:
-            return
+    position, more = 0, True
+    while more:
+        codes, kinds, kept, more = iterator_codes(coder, iterator, position, BATCH_KEYS)
         position += len(kept)
-        yield Cells(codes, kinds, lambda index, kept=kept: coder.label(kept[index]))
+        if kept:
+            yield Cells(codes, kinds, labeller(kept))

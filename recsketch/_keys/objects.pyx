@@ -61,7 +61,9 @@ cdef Py_ssize_t code_ascii_run(
     return count
 
 
-def sequence_codes(KeyCoder coder, items, Py_ssize_t start, Py_ssize_t stop, int depth):
+def sequence_codes(
+    KeyCoder coder, items, Py_ssize_t start, Py_ssize_t stop, int depth, Py_ssize_t position
+):
     """Codes and kinds of part of a list, a tuple or a one-dimensional array of objects."""
     cdef Py_ssize_t count = stop - start, stride = sizeof(PyObject*), i = 0
     code_array, kind_array = empty(count, uint64), empty(count, uint8)
@@ -87,7 +89,7 @@ def sequence_codes(KeyCoder coder, items, Py_ssize_t start, Py_ssize_t stop, int
             if i < count:
                 item = item_at(first, stride, i)
                 key = None if item == NULL else <object>item
-                kinds[i] = code_item(coder, key, depth, codes + i, &unused, start + i)
+                kinds[i] = code_item(coder, key, depth, codes + i, &unused, position + i)
                 i += 1
     finally:
         if is_array:
@@ -96,7 +98,7 @@ def sequence_codes(KeyCoder coder, items, Py_ssize_t start, Py_ssize_t stop, int
 
 
 def iterator_codes(KeyCoder coder, iterator, Py_ssize_t position, Py_ssize_t limit):
-    """Codes and kinds of the next keys, and a list that gives their labels.
+    """Codes and kinds of the next keys, a list for their labels, and whether more may follow.
 
     Stops at `limit` keys, or sooner once the list keeps about KEPT_BYTES alive.
     """
@@ -106,6 +108,7 @@ def iterator_codes(KeyCoder coder, iterator, Py_ssize_t position, Py_ssize_t lim
     cdef Footprint footprint = Footprint(0, False)
     cdef Py_ssize_t count = 0
     cdef list kept = []
+    cdef bint more = False
     for key in iterator:
         kinds[count] = code_item(coder, key, 0, codes + count, &footprint, position + count)
         if footprint.mutable:
@@ -114,5 +117,6 @@ def iterator_codes(KeyCoder coder, iterator, Py_ssize_t position, Py_ssize_t lim
         kept.append(key)
         count += 1
         if count == limit or footprint.size >= KEPT_BYTES:
+            more = True
             break
-    return code_array[:count], collapsed(kind_array[:count], kinds, count), kept
+    return code_array[:count], collapsed(kind_array[:count], kinds, count), kept, more

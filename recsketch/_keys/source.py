@@ -29,7 +29,9 @@ def open_source(keys: object, weights: object, coder: KeyCoder) -> Source:
     if None not in (container.length, amounts.length) and container.length != amounts.length:
         raise ValueError(f"there are {container.length} keys but {amounts.length} weights")
     return Source(
-        lambda: _batches(container.chunks(), WeightReader(amounts.chunks(), coder)),
+        lambda: _batches(
+            container.chunks(), WeightReader(amounts.chunks(), coder, container.length)
+        ),
         container.one_shot or amounts.one_shot,
     )
 
@@ -39,11 +41,11 @@ def _batches(chunks: Iterator[Cells], reader: WeightReader | None) -> Iterator[B
         codes, kinds, label = cells
         count = len(codes)
         if kinds != NO_KEY if isinstance(kinds, int) else kinds.all():
-            yield Batch(codes, kinds, reader and reader.take(count, None), 0, label)
+            yield Batch(codes, kinds, reader.take(count, None) if reader else None, 0, label)
             continue
         present = np.broadcast_to(kinds != NO_KEY, count)
         positions = np.flatnonzero(present)
-        weights = reader and reader.take(count, present).take(positions)
+        weights = reader.take(count, present).take(positions) if reader else None
         codes, kinds, label = cells.take(positions)
         yield Batch(codes, kinds if len(codes) else NATURAL, weights, count - len(codes), label)
     if reader:

@@ -133,6 +133,8 @@ def to_time(tag: int, attoseconds: int) -> object:
     """The plainest object that holds the time exactly."""
     if tag == DATE and attoseconds % UNITS["D"]:
         raise ValueError("a date must be a whole day")
+    if tag == CLOCK and not 0 <= attoseconds < UNITS["D"]:  # SQL has a 24:00:00.
+        return ExactTime(tag, attoseconds)
     if attoseconds % UNITS["us"] == 0:
         try:
             return _standard_time(tag, dt.timedelta(microseconds=attoseconds // UNITS["us"]))

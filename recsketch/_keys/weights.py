@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._keys.batch import HASHED, NATURAL, NEGATIVE, WEIGHT_LIMIT
+from recsketch._keys.batch import NATURAL, NEGATIVE, WEIGHT_LIMIT
 from recsketch._keys.coder import KeyCoder
 from recsketch._keys.columns import Cells, Mask
 from recsketch._keys.decoding import decode
@@ -32,15 +32,16 @@ def as_weight(weight: object) -> int:
     if not isinstance(value, int):
         raise ValueError(f"a weight must be a whole number, not {weight}: scale and round it")
     if abs(value) > WEIGHT_LIMIT:
-        raise OverflowError(f"a weight's magnitude may be 2**{WEIGHT_LIMIT.bit_length() - 1} at most")
+        raise OverflowError(f"a weight must lie within 2**{WEIGHT_LIMIT.bit_length() - 1} of 0")
     return value
 
 
 class WeightReader:
     """Hands out weights in the amounts that the keys come in, whatever their own chunks are."""
 
-    def __init__(self, chunks: Iterator[Cells], coder: KeyCoder) -> None:
+    def __init__(self, chunks: Iterator[Cells], coder: KeyCoder, key_count: int | None) -> None:
         self._chunks = chunks
+        self._key_count = key_count
         self._coder = coder
         self._cells: Cells | None = None
         self._used = 0
@@ -60,6 +61,8 @@ class WeightReader:
             done += size
             self._used += size
             self._position += size
+        if self._position == self._key_count:
+            self.finish()  # Before the last batch, so that a short update is refused whole.
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def finish(self) -> None:
@@ -89,13 +92,8 @@ class WeightReader:
         return values
 
     def _refuse(self, cells: Cells, index: int, position: int) -> None:
-        kind = cells.kind(index)
-        weight = None
-        if kind == HASHED and cells.label:
-            weight = decode(cells.label(index))
-        elif kind:
-            weight = self._coder.integer(cells.codes.item(index), kind)
+        label = cells.any_label(index, self._coder)
         try:
-            as_weight(weight)
+            as_weight(decode(label) if label else None)
         except (TypeError, ValueError, OverflowError) as error:
             raise type(error)(f"{error} (at position {position})") from None

@@ -1,0 +1,19 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recsketch._keys.coder import KeyCoder
+
+_Coded = tuple[NDArray[np.uint64], int | NDArray[np.uint8]]
+
+def signed_codes(coder: KeyCoder, values: NDArray[np.int64]) -> _Coded: ...
+def signed_values(coder: KeyCoder, code_array: NDArray[np.uint64]) -> NDArray[np.uint64]: ...
+def float_codes(coder: KeyCoder, values: NDArray[np.float64]) -> _Coded: ...
+def decimal_codes(coder: KeyCoder, values: NDArray[np.int64], scale: int) -> _Coded: ...
+def time_codes(
+    coder: KeyCoder, tag: int, second_array: NDArray[np.int64], attosecond_array: NDArray[np.int64]
+) -> NDArray[np.uint64]: ...
+def row_codes(
+    coder: KeyCoder, columns: Sequence[tuple[object, ...]], count: int, depth: int
+) -> NDArray[np.uint64]: ...
