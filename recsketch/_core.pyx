@@ -1,0 +1,308 @@
+"""The state of a RecursiveSketch, and the ways into the kernels that change it."""
+
+cimport cython
+from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
+from libc.string cimport memset
+
+from recsketch._kernels.codes cimport HASHED, NATURAL, NO_KEY, negative_mask
+from recsketch._kernels.field cimport SKETCH_DRAWS, draw_word
+from recsketch._kernels.hashing cimport hash_code, seed_quartic
+from recsketch._kernels.join cimport slot_of
+from recsketch._kernels.reshape cimport rebuild
+from recsketch._kernels.step cimport Step
+from recsketch._kernels.table cimport (
+    DONE, FIXED_BYTES, KIND_BITS, NAMED, Outcome, Shape, Table, allocate, count_at, duplicate,
+    label_room, magnitude, release, slot_total
+)
+from recsketch._kernels.update cimport SIGNED, add_key, add_run
+
+import os
+import threading
+
+import numpy as np
+
+from recsketch import _backend, _naming
+from recsketch._keys import WEIGHT_LIMIT
+
+cdef uint64_t GROSS_LIMIT = WEIGHT_LIMIT
+cdef uint64_t SECRET = int.from_bytes(os.urandom(8), "little")
+cdef uint64_t states_made = 0
+cdef object NDARRAY = np.ndarray
+
+cdef enum:
+    # Taking the GIL back can cost a whole switch interval, so short runs keep it.
+    SHORT_RUN = 4096
+    KEYS_BETWEEN_SIGNALS = 1 << 20
+
+
+cdef int check(Outcome outcome) except -1:
+    if outcome != DONE:
+        raise MemoryError("no memory is left for the sketch to grow; pass a smaller `memory`")
+    return 0
+
+
+@cython.final
+@cython.auto_pickle(False)
+cdef class State:
+    """Hold it with `with` around any use but the two `try_` methods."""
+
+    def __cinit__(self, uint64_t memory, uint64_t seed):
+        global states_made
+        states_made += 1
+        # A new secret each time: keys in the order of one table would crowd another of the same.
+        cdef uint64_t secret = draw_word(SECRET, states_made)
+        cdef uint32_t scatter[2]
+        scatter[0], scatter[1] = <uint32_t>secret | 1, <uint32_t>(secret >> 32) | 1
+        check(allocate(&self.sketch.table, Shape(memory, 0, 2, 4), 0, scatter))
+        seed_quartic(&self.sketch.quartic, seed, SKETCH_DRAWS)
+        self.sketch.backend = _backend.ACTIVE
+        self.seed = seed
+        self.coder = KeyCoder(seed)
+        self.labels = Labels()
+        self.missing = 0
+        self.lock = threading.RLock()
+
+    def __dealloc__(self):
+        release(&self.sketch.table)
+
+    def __enter__(self):
+        self.lock.acquire()
+        self.holders += 1
+        return self
+
+    def __exit__(self, *_):
+        self.holders -= 1
+        self.lock.release()
+
+    @property
+    def memory(self):
+        return self.sketch.table.shape.memory
+
+    @property
+    def depth(self):
+        return self.sketch.table.shape.depth
+
+    @property
+    def total(self):
+        return self.sketch.total
+
+    @property
+    def gross(self):
+        return self.sketch.gross
+
+    @property
+    def deletions(self):
+        return self.sketch.deletions
+
+    @property
+    def label_bar(self):
+        return self.sketch.label_bar
+
+    @property
+    def label_room(self):
+        return label_room(self.sketch.table.shape)
+
+    @property
+    def nbytes(self):
+        return FIXED_BYTES + self.sketch.table.nbytes + self.labels.records.__alloc__()
+
+    cdef State blank(self):
+        return State(self.sketch.table.shape.memory, self.seed)
+
+    cdef check_gross(self, uint64_t weight):
+        if weight > GROSS_LIMIT - self.sketch.gross:
+            raise OverflowError(
+                "the magnitudes of a sketch's weights may add up to 2**58 at most; "
+                "pass weights in a larger unit"
+            )
+
+    cdef fit_labels(self):
+        """The first level takes the room that the labels had on loan."""
+        if <uint64_t>len(self.labels.records) > label_room(self.sketch.table.shape):
+            _naming.prune(self, self.labels)
+
+    cdef add_run(self, Run* run, bint release_gil):
+        cdef Outcome outcome
+        if release_gil:
+            with nogil:
+                outcome = add_run(&self.sketch, run)
+        else:
+            outcome = add_run(&self.sketch, run)
+        check(outcome)
+
+    def try_add(self, key, weight):
+        """Add one key without the lock, if nobody holds that and the weight is a plain int."""
+        if type(weight) is not int:
+            return False
+        cdef Step step
+        step.kind = self.coder.code_of(key, &step.code)
+        if self.holders or not -1 << 29 < weight < 1 << 29:
+            return False
+        step.weight = weight
+        add_one(self, &step, key)
+        return True
+
+    def add(self, key, int64_t weight):
+        cdef Step step
+        step.kind = self.coder.code_of(key, &step.code)
+        step.weight = weight
+        add_one(self, &step, key)
+
+    def try_integers(self, keys):
+        """Add `keys` if it is a plain array of 64-bit integers, which needs no coding."""
+        if type(keys) is not NDARRAY or keys.dtype.kind not in "iu":
+            return False
+        cdef Py_buffer view
+        PyObject_GetBuffer(keys, &view, PyBUF_RECORDS_RO)
+        try:
+            if (
+                view.ndim != 1 or view.itemsize != 8 or view.strides[0] != 8
+                or <uintptr_t>view.buf % 8 or view.format[0] not in b"lqLQ"
+            ):
+                return False
+            if view.shape[0] <= SHORT_RUN and not self.holders and not self.labels.records:
+                add_integers(self, &view)
+            else:
+                with self:
+                    add_integers(self, &view)
+            return True
+        finally:
+            PyBuffer_Release(&view)
+
+    def add_batch(self, batch):
+        cdef const uint64_t[::1] codes = batch.codes
+        cdef const int64_t[::1] weights
+        cdef const uint8_t[::1] kinds
+        cdef uint32_t[::1] wanted
+        cdef uint64_t gross = len(codes)
+        cdef size_t i
+        cdef Run run
+        memset(&run, 0, sizeof(run))
+        run.count = len(codes)
+        if run.count:
+            run.codes = &codes[0]
+            if batch.weights is not None:
+                weights = batch.weights
+                run.weights, gross = &weights[0], 0
+                for i in range(run.count):
+                    gross = min(gross + magnitude(run.weights[i]), GROSS_LIMIT + 1)
+            if isinstance(batch.kinds, int):
+                run.kind = batch.kinds
+            else:
+                kinds = batch.kinds
+                run.kinds = &kinds[0]
+            if batch.label is not None:
+                wanted = np.empty(run.count, np.uint32)
+                run.wanted = &wanted[0]
+            self.check_gross(gross)
+            self.add_run(&run, run.count > SHORT_RUN)
+        self.missing += batch.missing
+        self.fit_labels()
+        if run.wanted_count:
+            positions = np.asarray(wanted[:run.wanted_count])
+            if run.kinds != NULL:
+                positions = positions[batch.kinds[positions] == HASHED]
+            _naming.add_labels(self, batch.codes[positions], positions, batch.label)
+
+    def counts_of(self, const uint64_t[::1] codes):
+        """The count of each code in the base or among the held keys, or else 0."""
+        result = np.zeros(len(codes), np.int64)
+        cdef int64_t[::1] counts = result
+        cdef Py_ssize_t i, slot
+        for i in range(len(codes)):
+            slot = slot_of(&self.sketch.table, codes[i], hash_code(&self.sketch.quartic, codes[i]))
+            if slot >= 0:
+                counts[i] = count_at(&self.sketch.table, slot)
+        return result
+
+    def set_labels(self, Labels labels not None, int64_t bar):
+        """Replace the labels, and mark just their keys as named."""
+        cdef const uint64_t[::1] codes = labels.index()[0]
+        cdef uint8_t* marks = self.sketch.table.marks
+        cdef Py_ssize_t i, slot
+        for i in range(<Py_ssize_t>slot_total(&self.sketch.table)):
+            marks[i] &= <uint8_t>(~NAMED if marks[i] & KIND_BITS == HASHED else 0xFF)
+        for i in range(len(codes)):
+            slot = slot_of(&self.sketch.table, codes[i], hash_code(&self.sketch.quartic, codes[i]))
+            if slot >= 0:
+                marks[slot] |= NAMED
+        self.labels, self.sketch.label_bar = labels, bar
+
+    def copy(self):
+        cdef State twin = self.blank()
+        cdef Table table
+        twin.labels, twin.missing = Labels(self.labels.records), self.missing
+        check(duplicate(&table, &self.sketch.table))
+        release(&twin.sketch.table)
+        twin.sketch = self.sketch
+        twin.sketch.table = table
+        return twin
+
+    def become(self, State other not None):
+        """Swap contents with a state of the same seed that nobody else has."""
+        self.sketch, other.sketch = other.sketch, self.sketch
+        self.labels, other.labels = other.labels, self.labels
+        self.missing, other.missing = other.missing, self.missing
+
+    def plus(self, State other not None, int sign):
+        """A new state of this stream plus `sign` times the other, which has the same seed."""
+        self.check_gross(other.sketch.gross)
+        cdef State merged = self.blank()
+        cdef Sketch* sketch = &merged.sketch
+        cdef const Table* mine = &self.sketch.table
+        cdef const Table* theirs = &other.sketch.table
+        sketch.total = self.sketch.total + sign * other.sketch.total
+        sketch.gross = self.sketch.gross + other.sketch.gross
+        sketch.deletions = (
+            self.sketch.deletions or other.sketch.deletions or (sign < 0 and other.sketch.gross > 0)
+        )
+        if not sketch.deletions:
+            sketch.label_bar = max(self.sketch.label_bar, other.sketch.label_bar)
+        cdef Shape shape = Shape(
+            min(mine.shape.memory, theirs.shape.memory),
+            max(mine.shape.depth, theirs.shape.depth),
+            max(mine.shape.cell_bytes, theirs.shape.cell_bytes),
+            8 if sketch.gross > INT32_MAX else 4,
+        )
+        cdef Outcome outcome
+        with nogil:
+            outcome = rebuild(sketch, shape, mine.base_keys + theirs.base_keys, mine, theirs, sign)
+        check(outcome)
+        merged.missing = self.missing + other.missing
+        _naming.merge_labels(merged, self, other)
+        return merged
+
+
+cdef int add_one(State state, Step* step, key) except -1:
+    if step.kind == NO_KEY:
+        state.missing += 1
+        return 0
+    cdef int depth = state.sketch.table.shape.depth
+    if <uint64_t>(state.sketch.gross + magnitude(step.weight)) > GROSS_LIMIT:
+        state.check_gross(magnitude(step.weight))
+    check(add_key(&state.sketch, step, hash_code(&state.sketch.quartic, step.code)))
+    if step.wants_label or state.sketch.table.shape.depth != depth:
+        with state:  # Python code runs here, and another thread may get its turn
+            state.fit_labels()
+            if step.wants_label and step.kind == HASHED:
+                _naming.add_label(state, step.code, state.coder.label(key))
+    return 0
+
+
+cdef int add_integers(State state, const Py_buffer* view) except -1:
+    cdef size_t count = view.shape[0]
+    cdef Run run
+    memset(&run, 0, sizeof(run))
+    run.codes = <const uint64_t*>view.buf
+    run.kind = SIGNED if view.format[0] in b"lq" else <int>NATURAL
+    run.negative_mask = negative_mask(state.seed)
+    state.check_gross(count)
+    while run.done < count:
+        if run.done:
+            PyErr_CheckSignals()
+        run.count = min(count, run.done + KEYS_BETWEEN_SIGNALS)
+        state.add_run(&run, count > SHORT_RUN)
+        state.fit_labels()
+    return 0

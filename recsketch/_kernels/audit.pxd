@@ -1,0 +1,64 @@
+# Checks a loaded table against every rule that the kernels rely on.
+
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+
+from recsketch._kernels.address cimport CELLS, SLOTS, VACANT, in_base, level_bucket
+from recsketch._kernels.hashing cimport hash_code
+from recsketch._kernels.held cimport find_held, vacant_lane
+from recsketch._kernels.rows cimport add_to_line
+from recsketch._kernels.table cimport KIND_BITS, Sketch, Table, cell_at, count_at, largest
+
+
+cdef inline bint within(int64_t value, int64_t limit) noexcept nogil:
+    return -limit <= value <= limit
+
+
+cdef inline const char* audit_slots(
+    const Sketch* sketch, uint32_t bucket, int64_t* line
+) noexcept nogil:
+    cdef const Table* table = &sketch.table
+    cdef uint32_t lane, used = vacant_lane(table, bucket)
+    cdef size_t slot
+    cdef uint64_t hashed
+    for lane in range(SLOTS):
+        slot = <size_t>bucket * SLOTS + lane
+        if lane >= used:
+            if table.marks[slot] or count_at(table, slot) or table.codes[slot] != VACANT:
+                return "a vacant slot is not blank"
+            continue
+        hashed = hash_code(&sketch.quartic, table.codes[slot])
+        if in_base(&table.layout, hashed) or level_bucket(&table.layout, hashed) != bucket:
+            return "a key is in the wrong bucket"
+        if not table.marks[slot] & KIND_BITS or find_held(table, bucket, table.codes[slot]) != lane:
+            return "a key is held twice"
+        if not within(count_at(table, slot), sketch.gross):
+            return "a count is larger than the stream"
+        add_to_line(line, hashed, count_at(table, slot))
+    return NULL
+
+
+cdef inline const char* audit_bucket(
+    const Sketch* sketch, uint32_t bucket, int64_t* weight_left
+) noexcept nogil:
+    """What is wrong, or NULL. Takes twice the least weight the bucket has seen off weight_left."""
+    cdef const Table* table = &sketch.table
+    cdef int64_t line[CELLS]
+    cdef int64_t balance = 0, limit = min(9 * sketch.gross, largest(table.shape.cell_bytes))
+    cdef int cell
+    if vacant_lane(table, bucket) < SLOTS:
+        limit = 0
+    for cell in range(CELLS):
+        line[cell] = cell_at(table, <size_t>bucket * CELLS + cell)
+        if not within(line[cell], limit):
+            return "a cell is out of range"
+    cdef const char* fault = audit_slots(sketch, bucket, line)
+    if fault != NULL:
+        return fault
+    for cell in range(CELLS):
+        if not within(line[cell], weight_left[0]):
+            return "the cells hold more than the stream"
+        weight_left[0] -= line[cell] if line[cell] > 0 else -line[cell]
+        balance += line[cell]
+    if balance:
+        return "a bucket's cells do not add up to 0"
+    return NULL if 0 <= table.bars[bucket] <= sketch.gross else <const char*>"a bar is out of range"

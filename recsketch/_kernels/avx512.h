@@ -1,0 +1,127 @@
+/* The AVX-512 forms of hash_code (hashing.pxd), locate_block and probe_block (portable.pxd). */
+#ifndef RECSKETCH_AVX512_H
+#define RECSKETCH_AVX512_H
+
+#include "cpu.h"
+#include "types.h"
+
+#if RS_X86
+#define RS_AVX512 static inline RS_TARGET("avx512f,avx512cd,avx512dq,popcnt")
+#define RS_SWAP_HALVES _MM_PERM_CDAB
+
+/* fold(a * b + c), from four products of 32-bit halves. The bounds are those of hash_code. */
+RS_AVX512 __m512i rs_multiply_add_512(__m512i a, __m512i b, uint64_t c) {
+    const __m512i prime = _mm512_set1_epi64(RS_PRIME);
+    __m512i a1 = _mm512_shuffle_epi32(a, RS_SWAP_HALVES);
+    __m512i b1 = _mm512_shuffle_epi32(b, RS_SWAP_HALVES);
+    __m512i low = _mm512_mul_epu32(a, b);
+    __m512i middle = _mm512_add_epi64(_mm512_mul_epu32(a, b1), _mm512_mul_epu32(a1, b));
+    middle = _mm512_add_epi64(middle, _mm512_srli_epi64(low, 32));
+    low = _mm512_and_si512(_mm512_mask_shuffle_epi32(low, 0xAAAA, middle, RS_SWAP_HALVES), prime);
+    __m512i high = _mm512_add_epi64(_mm512_slli_epi64(_mm512_mul_epu32(a1, b1), 3),
+                                    _mm512_set1_epi64(c));
+    __m512i sum = _mm512_add_epi64(_mm512_add_epi64(high, _mm512_srli_epi64(middle, 29)), low);
+    return _mm512_add_epi64(_mm512_and_si512(sum, prime), _mm512_srli_epi64(sum, 61));
+}
+
+/* The hash comes in two halves so that a block can take each in a short loop of its own, whose
+ * turns the CPU overlaps. */
+RS_AVX512 __m512i rs_hash_start_512(const rs_quartic *q, __m512i code, __m512i *x) {
+    __m512i multiple = _mm512_permutex2var_epi64(_mm512_loadu_si512(q->multiples),
+                                                 _mm512_srli_epi64(code, 60),
+                                                 _mm512_loadu_si512(q->multiples + 8));
+    *x = _mm512_add_epi64(_mm512_and_si512(code, _mm512_set1_epi64(RS_LOW_60)), multiple);
+    return rs_multiply_add_512(_mm512_add_epi64(*x, _mm512_set1_epi64(q->a)), *x, q->b);
+}
+
+RS_AVX512 __m512i rs_hash_finish_512(const rs_quartic *q, __m512i x, __m512i y) {
+    __m512i factor = _mm512_add_epi64(_mm512_add_epi64(x, _mm512_set1_epi64(q->c)), y);
+    __m512i hash = rs_multiply_add_512(factor, y, q->d);
+    return _mm512_min_epu64(hash, _mm512_sub_epi64(hash, _mm512_set1_epi64(RS_PRIME)));
+}
+
+/* count is a multiple of 16, and at most RS_BLOCK_KEYS. */
+RS_AVX512 void rs_hash_avx512(const rs_quartic *quartic, const uint64_t *codes, size_t count,
+                              uint64_t *hashes) {
+    const rs_quartic q = *quartic;
+    __m512i x[RS_BLOCK_KEYS / 8], y[RS_BLOCK_KEYS / 8];
+    for (size_t i = 0; i < count / 8; i++)
+        y[i] = rs_hash_start_512(&q, _mm512_loadu_si512(codes + 8 * i), &x[i]);
+    for (size_t i = 0; i < count / 8; i++)
+        _mm512_storeu_si512(hashes + 8 * i, rs_hash_finish_512(&q, x[i], y[i]));
+}
+
+RS_AVX512 __m512i rs_multiply_high_512(__m512i a, __m512i b) {
+    __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64(a, 32), _mm512_srli_epi64(b, 32));
+    return _mm512_mask_shuffle_epi32(odd, 0x5555, _mm512_mul_epu32(a, b), RS_SWAP_HALVES);
+}
+
+RS_AVX512 void rs_locate_avx512(const rs_layout *layout, const uint64_t *hashes, size_t count,
+                                rs_block *block) {
+    const rs_layout at = *layout;
+    const __m512i even = _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
+    const __m512i thirty_one = _mm512_set1_epi32(31);
+    for (size_t i = 0; i < count; i += 16) {
+        __m512i h0 = _mm512_loadu_si512(hashes + i), h1 = _mm512_loadu_si512(hashes + i + 8);
+        __m512i low = _mm512_permutex2var_epi32(h0, even, h1);
+        __m512i top = _mm512_permutex2var_epi32(_mm512_srli_epi64(h0, 29), even,
+                                                _mm512_srli_epi64(h1, 29));
+        __mmask16 in_base = _mm512_cmpeq_epi32_mask(
+            _mm512_and_si512(low, _mm512_set1_epi32(at.base_mask)), _mm512_set1_epi32(at.base_bits));
+        __m512i capped = _mm512_or_si512(low, _mm512_set1_epi32(1 << RS_LAST_LEVEL));
+        __m512i lowest = _mm512_and_si512(capped, _mm512_sub_epi32(_mm512_setzero_si512(), capped));
+        __m512i part = _mm512_mask_sub_epi32(_mm512_set1_epi32(RS_BASE_PART), _knot_mask16(in_base),
+                                             thirty_one, _mm512_lzcnt_epi32(lowest));
+        __m512i place = _mm512_mask_add_epi32(
+            _mm512_slli_epi32(top, 10), in_base,
+            _mm512_mullo_epi32(top, _mm512_set1_epi32(at.scatter[0])),
+            _mm512_mullo_epi32(low, _mm512_set1_epi32(at.scatter[1])));
+        __m512i first = _mm512_permutexvar_epi32(part, _mm512_loadu_si512(at.first));
+        __m512i size = _mm512_permutexvar_epi32(part, _mm512_loadu_si512(at.size));
+        __m512i bucket = _mm512_add_epi32(first, rs_multiply_high_512(place, size));
+        __m512i line = _mm512_slli_epi32(_mm512_mask_mov_epi32(bucket, in_base, first), 5);
+        __m512i plus = _mm512_srli_epi32(top, 27);
+        __m512i minus = _mm512_and_si512(_mm512_srli_epi32(top, 22), thirty_one);
+        minus = _mm512_mask_xor_epi32(minus, _mm512_cmpeq_epi32_mask(plus, minus), minus,
+                                      _mm512_set1_epi32(1));
+        _mm512_storeu_si512(block->bucket + i, bucket);
+        _mm512_storeu_si512(block->plus + i, _mm512_or_si512(line, plus));
+        _mm512_storeu_si512(block->minus + i, _mm512_or_si512(line, minus));
+    }
+}
+
+RS_AVX512 int rs_probe_avx512(const uint64_t *held, const uint64_t *codes, size_t count,
+                              rs_block *block) {
+    __mmask8 matches[RS_BLOCK_KEYS];
+    __m512i position = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    __mmask8 none_vacant = 0xFF;
+    size_t hits = 0;
+    for (size_t i = 0; i < count; i += 8) {
+        none_vacant = _mm512_mask_cmpneq_epi64_mask(none_vacant, _mm512_loadu_si512(codes + i),
+                                                    _mm512_set1_epi64(RS_VACANT));
+        for (size_t j = i; j < i + 8; j++)
+            _store_mask8(matches + j, _mm512_cmpeq_epi64_mask(
+                _mm512_load_si512(held + 8 * block->bucket[j]), _mm512_set1_epi64(codes[j])));
+    }
+    for (size_t i = 0; i < count; i += 16) {
+        __m512i match = _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)(matches + i)));
+        __mmask16 hit = _mm512_test_epi32_mask(match, match);
+        __m512i lane = _mm512_sub_epi32(_mm512_set1_epi32(31), _mm512_lzcnt_epi32(match));
+        __m512i first = _mm512_slli_epi32(_mm512_loadu_si512(block->bucket + i), 3);
+        _mm512_storeu_si512(block->slot + i, _mm512_add_epi32(first, lane));
+        _mm512_storeu_si512(block->hits + hits, _mm512_maskz_compress_epi32(hit, position));
+        _mm512_storeu_si512(block->misses + (i - hits),
+                            _mm512_maskz_compress_epi32(_knot_mask16(hit), position));
+        hits += _mm_popcnt_u32(hit);
+        position = _mm512_add_epi32(position, _mm512_set1_epi32(16));
+    }
+    block->hit_count = hits;
+    return none_vacant == 0xFF;
+}
+#else
+#define rs_hash_avx512(quartic, codes, count, hashes) ((void)0)
+#define rs_locate_avx512(layout, hashes, count, block) ((void)0)
+#define rs_probe_avx512(held, codes, count, block) 0
+#endif
+
+#endif

@@ -1,0 +1,69 @@
+# The one place that chooses between the instruction sets.
+
+from libc.stdint cimport uint64_t
+
+from recsketch._kernels.address cimport BLOCK_KEYS, Block, Layout
+from recsketch._kernels.hashing cimport Quartic, hash_code
+from recsketch._kernels.portable cimport locate_block, probe_block
+
+
+cdef extern from "cpu.h" nogil:
+    bint has_avx2 "rs_has_avx2" ()
+    bint has_avx512 "rs_has_avx512" ()
+
+cdef extern from "avx2.h" nogil:
+    void rs_hash_avx2(const Quartic*, const uint64_t*, size_t, uint64_t*)
+    void rs_locate_avx2(const Layout*, const uint64_t*, size_t, Block*)
+    bint rs_probe_avx2(const uint64_t*, const uint64_t*, size_t, Block*)
+
+cdef extern from "avx512.h" nogil:
+    void rs_hash_avx512(const Quartic*, const uint64_t*, size_t, uint64_t*)
+    void rs_locate_avx512(const Layout*, const uint64_t*, size_t, Block*)
+    bint rs_probe_avx512(const uint64_t*, const uint64_t*, size_t, Block*)
+
+
+cdef enum:
+    PORTABLE = 0
+    AVX2 = 1
+    AVX512 = 2
+    LANES = 16  # locate and probe take a multiple of this many keys
+
+
+cdef inline void hash_codes(
+    int backend, const Quartic* quartic, const uint64_t* codes, size_t count, uint64_t* hashes
+) noexcept nogil:
+    """hash_code of any number of codes."""
+    cdef size_t i, run, done = 0
+    cdef Quartic local
+    while backend != PORTABLE and count - done >= LANES:
+        run = min(count - done, <size_t>BLOCK_KEYS) // LANES * LANES
+        if backend == AVX512:
+            rs_hash_avx512(quartic, codes + done, run, hashes + done)
+        else:
+            rs_hash_avx2(quartic, codes + done, run, hashes + done)
+        done += run
+    if done < count:
+        local = quartic[0]  # so that the stores below cannot alias it
+        for i in range(done, count):
+            hashes[i] = hash_code(&local, codes[i])
+
+
+cdef inline void locate(
+    int backend, const Layout* layout, const uint64_t* hashes, size_t count, Block* block
+) noexcept nogil:
+    if backend == AVX512:
+        rs_locate_avx512(layout, hashes, count, block)
+    elif backend == AVX2:
+        rs_locate_avx2(layout, hashes, count, block)
+    else:
+        locate_block(layout, hashes, count, block)
+
+
+cdef inline bint probe(
+    int backend, const uint64_t* held, const uint64_t* codes, size_t count, Block* block
+) noexcept nogil:
+    if backend == AVX512:
+        return rs_probe_avx512(held, codes, count, block)
+    if backend == AVX2:
+        return rs_probe_avx2(held, codes, count, block)
+    return probe_block(held, codes, count, block)

@@ -1,0 +1,79 @@
+# A bucket in the making: its cells at full width, and the strongest keys offered so far.
+# The result does not depend on the order of the offers.
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from recsketch._kernels.address cimport CELLS, SLOTS
+from recsketch._kernels.held cimport highest_bar
+from recsketch._kernels.rows cimport add_to_line
+from recsketch._kernels.table cimport (
+    CELL_OVERFLOW, DONE, Outcome, Table, cell_at, largest, magnitude, set_slot, store
+)
+
+
+ctypedef struct Candidate:
+    uint64_t code, hashed
+    int64_t count
+    uint8_t mark
+
+
+ctypedef struct Pool:
+    int64_t cells[CELLS]
+    int64_t bar
+    Candidate best[SLOTS]  # strongest first
+    int size
+
+
+cdef inline void clear_pool(Pool* pool) noexcept nogil:
+    memset(pool.cells, 0, sizeof(pool.cells))
+    pool.bar = pool.size = 0
+
+
+cdef inline bint stronger(const Candidate* a, const Candidate* b) noexcept nogil:
+    cdef int64_t lead = magnitude(a.count) - magnitude(b.count)
+    return lead + (a.code < b.code) > 0
+
+
+cdef inline void offer(Pool* pool, const Candidate* key) noexcept nogil:
+    """Hold the key if it is among the strongest. Whichever key loses goes to the cells."""
+    cdef int place = pool.size
+    if place < SLOTS:
+        pool.size += 1
+    elif stronger(key, &pool.best[SLOTS - 1]):
+        place -= 1
+        add_to_line(pool.cells, pool.best[place].hashed, pool.best[place].count)
+    else:
+        add_to_line(pool.cells, key.hashed, key.count)
+        return
+    while place and stronger(key, &pool.best[place - 1]):
+        pool.best[place] = pool.best[place - 1]
+        place -= 1
+    pool.best[place] = key[0]
+
+
+cdef inline void pour_cells(
+    Pool* pool, const Table* table, uint32_t bucket, int sign
+) noexcept nogil:
+    cdef size_t cell, line = <size_t>bucket * CELLS
+    for cell in range(CELLS):
+        (<uint64_t*>pool.cells)[cell] += <uint64_t>(sign * cell_at(table, line + cell))
+    pool.bar = max(pool.bar, highest_bar(table, bucket))
+
+
+cdef inline Outcome drain(
+    const Pool* pool, Table* table, uint32_t bucket, bint deletions
+) noexcept nogil:
+    """Fill an empty bucket from the pool."""
+    cdef int i, width = table.shape.cell_bytes
+    cdef int64_t widest = 0
+    for i in range(CELLS):
+        widest = max(widest, magnitude(pool.cells[i]))
+        store(table.cells, width, <size_t>bucket * CELLS + i, pool.cells[i])
+    for i in range(pool.size):
+        set_slot(
+            table, <size_t>bucket * SLOTS + i, pool.best[i].code, pool.best[i].count,
+            pool.best[i].mark
+        )
+    table.bars[bucket] = pool.bar if deletions else 0
+    return DONE if widest <= largest(width) else CELL_OVERFLOW

@@ -1,0 +1,232 @@
+# Builds a sketch's next table: with a larger base, one more level or wider counters, or as the
+# sum of two tables. The old table stays whole until the new one is complete.
+
+from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from recsketch._kernels.address cimport (
+    BASE_PART, BLOCK_KEYS, CELLS, SLOTS, base_bucket, in_base, level_bucket
+)
+from recsketch._kernels.backends cimport hash_codes
+from recsketch._kernels.base cimport add_to_base
+from recsketch._kernels.hashing cimport hash_code
+from recsketch._kernels.held cimport vacant_lane
+from recsketch._kernels.join cimport join, slot_of
+from recsketch._kernels.pool cimport Candidate, Pool, clear_pool, drain, offer, pour_cells
+from recsketch._kernels.table cimport (
+    BASE_FULL, CELL_OVERFLOW, DONE, NO_MEMORY, Outcome, Shape, Sketch, Table, allocate, count_at,
+    level_buckets, release, slot_total
+)
+
+
+ctypedef struct Side:
+    const Table* table  # of no more depth, no wider counters and no less memory than the target
+    int sign
+    # The keys that leave its base, as a list for each bucket: 1 + their slot, and 0 at the end.
+    uint32_t* heads
+    uint32_t* links
+
+
+ctypedef struct Move:
+    const Sketch* sketch
+    Table* target
+    Side sides[2]
+    int side_count
+
+
+cdef inline Outcome keep_in_base(Move* move, int side, size_t slot, uint64_t hashed) noexcept nogil:
+    cdef const Table* source = move.sides[side].table
+    cdef Table* target = move.target
+    cdef int64_t count = move.sides[side].sign * count_at(source, slot)
+    cdef Py_ssize_t twin
+    if move.side_count == 2:
+        twin = slot_of(move.sides[1 - side].table, source.codes[slot], hashed)
+        if twin >= 0 and side == 1:
+            return DONE  # kept from the other side
+        if twin >= 0:
+            count += move.sides[1].sign * count_at(move.sides[1].table, twin)
+    if count:
+        if target.base_keys == target.base_limit:
+            return BASE_FULL
+        add_to_base(
+            target, base_bucket(&target.layout, hashed), source.codes[slot], count,
+            source.marks[slot]
+        )
+    return DONE
+
+
+cdef inline Outcome sort_base(Move* move, int side) noexcept nogil:
+    """Copy the keys that stay in the base, and list those that leave it."""
+    cdef Side* lists = &move.sides[side]
+    cdef const Table* source = lists.table
+    cdef size_t first = level_buckets(source) * SLOTS, end = slot_total(source)
+    cdef size_t i, slot, run, staying, leaving, start = first
+    cdef uint64_t hashes[BLOCK_KEYS]
+    cdef uint32_t stay[BLOCK_KEYS]
+    cdef uint32_t leave[BLOCK_KEYS]
+    cdef uint32_t bucket
+    cdef int used, deep
+    while start < end:
+        run = min(end - start, <size_t>BLOCK_KEYS)
+        hash_codes(move.sketch.backend, &move.sketch.quartic, source.codes + start, run, hashes)
+        staying = leaving = 0
+        for i in range(run):  # no branch: half of the keys stay
+            used, deep = source.marks[start + i] != 0, in_base(&move.target.layout, hashes[i])
+            stay[staying] = leave[leaving] = <uint32_t>i
+            staying += used & deep
+            leaving += used & (deep ^ 1)
+        for i in range(staying):
+            if keep_in_base(move, side, start + stay[i], hashes[stay[i]]) != DONE:
+                return BASE_FULL
+        for i in range(leaving):
+            slot = start + leave[i] - first
+            bucket = level_bucket(&move.target.layout, hashes[leave[i]])
+            lists.links[slot] = lists.heads[bucket]
+            lists.heads[bucket] = <uint32_t>slot + 1
+        start += run
+    return DONE
+
+
+cdef inline void offer_slot(Move* move, Pool* pool, int side, size_t slot) noexcept nogil:
+    cdef const Table* source = move.sides[side].table
+    cdef Candidate key
+    key.code, key.mark = source.codes[slot], source.marks[slot]
+    key.count = move.sides[side].sign * count_at(source, slot)
+    key.hashed = hash_code(&move.sketch.quartic, key.code)
+    if move.side_count == 2:
+        if side == 1 and slot_of(move.sides[0].table, key.code, key.hashed) >= 0:
+            return  # offered from the other side
+        join(move.sketch, pool, &key, move.sides[1 - side].table, move.sides[1 - side].sign)
+    offer(pool, &key)
+
+
+cdef inline void pour_side(
+    Move* move, Pool* pool, int side, int level, uint32_t index
+) noexcept nogil:
+    """Pour in all that one side has for bucket `index` of the target's level."""
+    cdef const Side* lists = &move.sides[side]
+    cdef const Table* source = lists.table
+    cdef uint32_t folded = source.layout.size[level] // move.target.layout.size[level]
+    cdef uint32_t bucket, lane, first = source.layout.first[level] + index * folded
+    for bucket in range(first, first + folded):
+        pour_cells(pool, source, bucket, lists.sign)
+        for lane in range(vacant_lane(source, bucket)):
+            offer_slot(move, pool, side, <size_t>bucket * SLOTS + lane)
+    cdef uint32_t link = lists.heads[move.target.layout.first[level] + index]
+    while link:
+        offer_slot(move, pool, side, level_buckets(source) * SLOTS + link - 1)
+        link = lists.links[link - 1]
+
+
+cdef inline const Table* sole_source(const Move* move, int level) noexcept nogil:
+    """The table whose level becomes the target's just as it is, or NULL."""
+    cdef const Table* target = move.target
+    cdef const Table* source = NULL
+    cdef uint32_t bucket, first = target.layout.first[level]
+    cdef int side
+    for side in range(move.side_count):
+        if level < move.sides[side].table.levels:
+            if source != NULL or move.sides[side].sign < 0:
+                return NULL
+            source = move.sides[side].table
+        for bucket in range(first, first + target.layout.size[level]):
+            if move.sides[side].heads[bucket]:
+                return NULL
+    if (
+        source == NULL
+        or source.layout.size[level] != target.layout.size[level]
+        or source.shape.count_bytes != target.shape.count_bytes
+        or source.shape.cell_bytes != target.shape.cell_bytes
+    ):
+        return NULL
+    return source
+
+
+cdef inline void copy_level(const Table* source, Table* target, int level) noexcept nogil:
+    cdef size_t size = target.layout.size[level]
+    cdef size_t old = source.layout.first[level], to = target.layout.first[level]
+    cdef size_t counts = SLOTS * target.shape.count_bytes, cells = CELLS * target.shape.cell_bytes
+    memcpy(target.codes + to * SLOTS, source.codes + old * SLOTS, size * SLOTS * 8)
+    memcpy(target.marks + to * SLOTS, source.marks + old * SLOTS, size * SLOTS)
+    memcpy(<char*>target.counts + to * counts, <char*>source.counts + old * counts, size * counts)
+    memcpy(<char*>target.cells + to * cells, <char*>source.cells + old * cells, size * cells)
+    memcpy(target.gates + to, source.gates + old, size * 4)
+    memcpy(target.bars + to, source.bars + old, size * 8)
+
+
+cdef inline Outcome fill_table(Move* move) noexcept nogil:
+    cdef Table* target = move.target
+    cdef const Table* source
+    cdef uint32_t index
+    cdef int level, side
+    cdef Pool pool
+    for side in range(move.side_count):
+        if sort_base(move, side) != DONE:
+            return BASE_FULL
+    for level in range(target.levels):
+        source = sole_source(move, level)
+        if source != NULL:
+            copy_level(source, target, level)
+            continue
+        for index in range(target.layout.size[level]):
+            clear_pool(&pool)
+            for side in range(move.side_count):
+                pour_side(move, &pool, side, level, index)
+            if drain(&pool, target, target.layout.first[level] + index, move.sketch.deletions):
+                return CELL_OVERFLOW
+    return DONE
+
+
+cdef inline Outcome try_move(Move* move) noexcept nogil:
+    cdef size_t links, heads = level_buckets(move.target)
+    cdef Outcome outcome = DONE
+    cdef Side* side
+    cdef int i
+    for i in range(move.side_count):
+        side = &move.sides[i]
+        links = <size_t>side.table.layout.size[BASE_PART] * SLOTS if heads else 1
+        side.heads = <uint32_t*>PyMem_RawCalloc(heads + links, 4)
+        if side.heads == NULL:
+            outcome = NO_MEMORY
+        else:
+            side.links = side.heads + heads
+    if outcome == DONE:
+        outcome = fill_table(move)
+    for i in range(move.side_count):
+        PyMem_RawFree(move.sides[i].heads)
+    return outcome
+
+
+cdef inline Outcome rebuild(
+    Sketch* sketch, Shape shape, size_t base_keys, const Table* own, const Table* addend, int sign
+) noexcept nogil:
+    """Give the sketch a table of `own`, plus `sign` times `addend` unless that is NULL.
+
+    It has `shape`, or a deeper or wider one if the keys need it. DONE or NO_MEMORY.
+    """
+    cdef Table target
+    cdef Move move
+    cdef Outcome outcome
+    move.sketch, move.target, move.side_count = sketch, &target, 1 + (addend != NULL)
+    move.sides[0].table, move.sides[0].sign = own, 1
+    move.sides[1].table, move.sides[1].sign = addend, sign
+    while True:
+        if allocate(&target, shape, base_keys, own.layout.scatter) != DONE:
+            return NO_MEMORY
+        outcome = try_move(&move)
+        if outcome == DONE:
+            release(&sketch.table)
+            sketch.table = target
+            return DONE
+        release(&target)
+        if outcome == BASE_FULL:
+            shape.depth += 1
+        elif outcome == CELL_OVERFLOW:
+            shape.cell_bytes *= 2
+        else:
+            return outcome
+
+
+cdef inline Outcome reshape(Sketch* sketch, Shape shape, size_t base_keys) noexcept nogil:
+    return rebuild(sketch, shape, base_keys, &sketch.table, NULL, 1)

@@ -1,0 +1,50 @@
+# The Count-Sketch of a bucket. A key adds its weight to one of 32 cells and takes it from another:
+# two rows of opposite sign that share a cache line. Its estimate is the mean of the two.
+#
+# The cells plus the held counts always equal the plain sketch of the bucket's keys. So a cell's
+# magnitude is at most 9 times the gross weight, and with that below 2^58 no sum here wraps.
+
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+from recsketch._kernels.address cimport CELLS, Block, minus_of, plus_of
+from recsketch._kernels.table cimport Table, cell_at, largest, load, store
+
+
+cdef inline int64_t half_gap(int64_t gap, uint32_t plus, uint32_t minus) noexcept nogil:
+    """Half of all keys round up and half round down, so that counts do not drift."""
+    return (gap + (plus > minus)) >> 1
+
+
+cdef inline int64_t read_rows(const Table* table, uint32_t bucket, uint64_t hashed) noexcept nogil:
+    cdef size_t line = <size_t>bucket * CELLS
+    cdef uint32_t plus = plus_of(hashed), minus = minus_of(hashed)
+    return half_gap(cell_at(table, line + plus) - cell_at(table, line + minus), plus, minus)
+
+
+cdef inline void add_to_line(int64_t* line, uint64_t hashed, int64_t weight) noexcept nogil:
+    """For sums of many buckets, which may wrap on the way to a result that fits."""
+    (<uint64_t*>line)[plus_of(hashed)] += <uint64_t>weight
+    (<uint64_t*>line)[minus_of(hashed)] -= <uint64_t>weight
+
+
+cdef inline const uint32_t* pass_misses(
+    void* cells, int width, const int32_t* gates, const Block* block, const int64_t* weights,
+    const uint32_t* miss, const uint32_t* end
+) noexcept nogil:
+    """Add keys to their cells until one might be admitted or overflow, and return that one.
+
+    Callers give `width`, and NULL for weights of 1, as constants: each gets a loop of its own.
+    """
+    cdef size_t plus, minus
+    cdef int64_t weight, up, down
+    while miss != end:
+        weight = 1 if weights == NULL else weights[miss[0]]
+        plus, minus = block.plus[miss[0]], block.minus[miss[0]]
+        up = load(cells, width, plus) + weight
+        down = load(cells, width, minus) - weight
+        if up - down > gates[plus // CELLS] or up > largest(width) or down < -largest(width):
+            break
+        store(cells, width, plus, up)
+        store(cells, width, minus, down)
+        miss += 1
+    return miss

@@ -1,0 +1,141 @@
+# What one key does to a sketch. Every faster loop leaves the state that these steps would.
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+
+from recsketch._kernels.address cimport CELLS, SLOTS, minus_of, plus_of
+from recsketch._kernels.base cimport find_in_base, remove_from_base
+from recsketch._kernels.codes cimport HASHED
+from recsketch._kernels.hashing cimport hash_code
+from recsketch._kernels.held cimport (
+    bar_of, doubt_of, find_held, highest_bar, set_gate, to_beat, vacant_lane, weakest
+)
+from recsketch._kernels.rows cimport half_gap
+from recsketch._kernels.table cimport (
+    BASE_FULL, CELL_OVERFLOW, DONE, KIND_BITS, NAMED, Outcome, Sketch, Table, cell_at, count_at,
+    largest, level_buckets, magnitude, set_count, set_slot, store
+)
+
+
+ctypedef struct Step:
+    uint64_t code
+    int64_t weight  # not 0, and already part of the sketch's gross
+    int kind
+    uint32_t bucket, plus, minus
+    # What came of it.
+    bint wants_label
+    bint admitted  # to a level, in place of this code:
+    uint64_t evicted
+
+
+cdef inline uint8_t first_mark(int kind) noexcept nogil:
+    return <uint8_t>(kind if kind == HASHED else kind | NAMED)
+
+
+cdef inline void settle(Sketch* sketch, Step* step, size_t slot, int64_t count) noexcept nogil:
+    """Give a held key its new count, and see to its label."""
+    cdef uint8_t* mark = sketch.table.marks + slot
+    set_count(&sketch.table, slot, count)
+    if magnitude(count) > sketch.label_bar:
+        step.wants_label = not mark[0] & NAMED
+        mark[0] |= NAMED
+    elif sketch.deletions and mark[0] & (NAMED | KIND_BITS) == NAMED | HASHED:
+        sketch.label_bar = magnitude(count)  # a larger key may take over this label's room
+
+
+cdef inline Outcome step_in_base(Sketch* sketch, Step* step) noexcept nogil:
+    cdef Table* table = &sketch.table
+    cdef size_t slot = find_in_base(table, step.bucket, step.code)
+    cdef int64_t count = count_at(table, slot) + step.weight
+    if not table.marks[slot]:
+        if table.base_keys >= table.base_limit:
+            return BASE_FULL
+        table.base_keys += 1
+        table.codes[slot] = step.code
+        table.marks[slot] = first_mark(step.kind)
+    settle(sketch, step, slot, count)
+    if count == 0:
+        remove_from_base(sketch, slot)
+    return DONE
+
+
+cdef inline Outcome set_cells(Table* table, uint32_t* cells, int64_t* values, int n) noexcept nogil:
+    """Store all the values, in order, or none."""
+    cdef int i, width = table.shape.cell_bytes
+    for i in range(n):
+        if magnitude(values[i]) > largest(width):
+            return CELL_OVERFLOW
+    for i in range(n):
+        store(table.cells, width, cells[i], values[i])
+    return DONE
+
+
+cdef inline Outcome swap_in(
+    Sketch* sketch, Step* step, size_t slot, int64_t estimate
+) noexcept nogil:
+    """Take the key's estimate out of the cells as its count, and put the evicted count in."""
+    cdef Table* table = &sketch.table
+    cdef uint64_t hashed = hash_code(&sketch.quartic, table.codes[slot])
+    cdef int64_t evicted = count_at(table, slot), kept = step.weight - estimate
+    cdef uint32_t cells[4]
+    cdef int64_t values[4]
+    cdef int i
+    cells[0], cells[1] = step.plus, step.minus
+    cells[2] = step.bucket * CELLS + plus_of(hashed)
+    cells[3] = step.bucket * CELLS + minus_of(hashed)
+    for i in range(4):  # the two keys may share a cell
+        values[i] = (
+            cell_at(table, cells[i])
+            + kept * (<int>(cells[i] == cells[0]) - <int>(cells[i] == cells[1]))
+            + evicted * (<int>(cells[i] == cells[2]) - <int>(cells[i] == cells[3]))
+        )
+    if set_cells(table, cells, values, 4) != DONE:
+        return CELL_OVERFLOW
+    step.admitted, step.evicted = True, table.codes[slot]
+    cdef uint8_t doubt = doubt_of(max(table.bars[step.bucket], magnitude(evicted)))
+    set_slot(table, slot, step.code, 0, first_mark(step.kind) | doubt)
+    settle(sketch, step, slot, estimate)
+    set_gate(table, step.bucket, bar_of(table, step.bucket))
+    return DONE
+
+
+cdef inline Outcome step_unheld(Sketch* sketch, Step* step) noexcept nogil:
+    """For a key of a level that its bucket does not hold."""
+    cdef Table* table = &sketch.table
+    cdef size_t first = <size_t>step.bucket * SLOTS
+    cdef size_t slot = first + vacant_lane(table, step.bucket)
+    if slot < first + SLOTS:
+        step.admitted, step.evicted = True, step.code
+        set_slot(table, slot, step.code, 0, first_mark(step.kind))
+        settle(sketch, step, slot, step.weight)
+        return DONE
+
+    cdef uint32_t cells[2]
+    cdef int64_t values[2]
+    cells[0], cells[1] = step.plus, step.minus
+    values[0] = cell_at(table, step.plus) + step.weight
+    values[1] = cell_at(table, step.minus) - step.weight
+    if not sketch.deletions and values[0] - values[1] <= table.gates[step.bucket]:
+        return set_cells(table, cells, values, 2)
+    cdef int64_t estimate = half_gap(values[0] - values[1], step.plus, step.minus)
+    estimate = max(-sketch.gross if sketch.deletions else 0, min(estimate, sketch.gross))
+    cdef uint64_t least = weakest(table, step.bucket)
+    if magnitude(estimate) > to_beat(<int64_t>(least // SLOTS)):
+        return swap_in(sketch, step, first + least % SLOTS, estimate)
+    set_gate(table, step.bucket, <int64_t>(least // SLOTS))
+    return set_cells(table, cells, values, 2)
+
+
+cdef inline Outcome take_step(Sketch* sketch, Step* step) noexcept nogil:
+    """Any outcome but DONE changes nothing: make room, locate the key again, and repeat."""
+    cdef Table* table = &sketch.table
+    step.wants_label = step.admitted = False
+    if step.bucket >= level_buckets(table):
+        return step_in_base(sketch, step)
+    cdef uint32_t lane = find_held(table, step.bucket, step.code)
+    if lane == SLOTS:
+        return step_unheld(sketch, step)
+    cdef size_t slot = <size_t>step.bucket * SLOTS + lane
+    if sketch.deletions:
+        table.bars[step.bucket] = highest_bar(table, step.bucket)
+    settle(sketch, step, slot, count_at(table, slot) + step.weight)
+    return DONE

@@ -1,0 +1,225 @@
+# A sketch's state, how its memory is shared out, and its counters of varying width.
+
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
+from libc.stdint cimport (
+    INT16_MAX, INT32_MAX, INT32_MIN, INT64_MAX, int16_t, int32_t, int64_t, uint8_t, uint32_t,
+    uint64_t, uintptr_t
+)
+from libc.string cimport memcpy, memset
+
+from recsketch._kernels.address cimport (
+    BASE_PART, CELLS, DEEPEST, LAST_LEVEL, SLOTS, VACANT, Layout
+)
+from recsketch._kernels.hashing cimport Quartic
+
+
+cdef enum Outcome:
+    DONE = 0
+    BASE_FULL
+    CELL_OVERFLOW
+    NO_MEMORY
+
+
+# A slot's mark. 0 is a vacant slot.
+cdef enum:
+    KIND_BITS = 0x03
+    DOUBT_BITS = 0x7C  # see doubt_of in held.pxd
+    DOUBT_SHIFT = 2
+    NAMED = 0x80       # the key has a label, or needs none
+
+cdef enum:
+    FIXED_BYTES = 2048       # the structs and Python objects of any sketch
+    TABLE_SLACK = 384        # alignment, and the line of cells that the base shares
+    LABEL_SHARE = 16         # labels get one part in this many
+    LARGEST_LEVEL = 1 << 22  # the hash has 22 bits for the bucket
+
+
+ctypedef struct Shape:
+    uint64_t memory
+    int depth  # φ. Past DEEPEST there is no base
+    int cell_bytes, count_bytes
+
+
+ctypedef struct Table:
+    Shape shape
+    Layout layout
+    int levels
+    size_t base_keys, base_limit
+    # By slot, the levels' buckets first and the base's after them.
+    uint64_t* codes
+    void* counts
+    uint8_t* marks
+    # By bucket of the levels.
+    void* cells
+    int32_t* gates  # a gap between a key's cells up to this cannot admit it
+    int64_t* bars   # the highest that the smallest count stood before a deletion; else 0
+    void* allocation
+    size_t nbytes
+
+
+ctypedef struct Sketch:
+    Quartic quartic
+    Table table
+    int64_t total
+    int64_t gross   # the sum of the weights' magnitudes. No count's magnitude passes it
+    bint deletions  # whether a weight was ever negative
+    int backend
+    int64_t label_bar  # a key without a label asks for one when its count passes this
+
+
+cdef inline int64_t magnitude(int64_t x) noexcept nogil:
+    return -x if x < 0 else x
+
+
+cdef inline int64_t largest(int width) noexcept nogil:
+    return INT16_MAX if width == 2 else INT32_MAX if width == 4 else INT64_MAX
+
+
+cdef inline int64_t load(const void* counters, int width, size_t i) noexcept nogil:
+    if width == 2:
+        return (<const int16_t*>counters)[i]
+    if width == 4:
+        return (<const int32_t*>counters)[i]
+    return (<const int64_t*>counters)[i]
+
+
+cdef inline void store(void* counters, int width, size_t i, int64_t value) noexcept nogil:
+    if width == 2:
+        (<int16_t*>counters)[i] = <int16_t>value
+    elif width == 4:
+        (<int32_t*>counters)[i] = <int32_t>value
+    else:
+        (<int64_t*>counters)[i] = value
+
+
+cdef inline int64_t count_at(const Table* table, size_t slot) noexcept nogil:
+    return load(table.counts, 4 if table.shape.count_bytes == 4 else 8, slot)
+
+
+cdef inline void set_count(Table* table, size_t slot, int64_t count) noexcept nogil:
+    store(table.counts, 4 if table.shape.count_bytes == 4 else 8, slot, count)
+
+
+cdef inline void set_slot(
+    Table* table, size_t slot, uint64_t code, int64_t count, uint8_t mark
+) noexcept nogil:
+    table.codes[slot] = code
+    set_count(table, slot, count)
+    table.marks[slot] = mark
+
+
+cdef inline int64_t cell_at(const Table* table, size_t cell) noexcept nogil:
+    return load(table.cells, table.shape.cell_bytes, cell)
+
+
+cdef inline size_t level_buckets(const Table* table) noexcept nogil:
+    return table.layout.first[BASE_PART]
+
+
+cdef inline size_t slot_total(const Table* table) noexcept nogil:
+    return (level_buckets(table) + table.layout.size[BASE_PART]) * SLOTS
+
+
+cdef inline uint64_t half_room(uint64_t memory) noexcept nogil:
+    """The bytes for the base, and again for the levels."""
+    return (memory - FIXED_BYTES - TABLE_SLACK - memory // LABEL_SHARE) // 2
+
+
+cdef inline uint64_t label_room(Shape shape) noexcept nogil:
+    """The labels have the levels' half on loan while there are none.
+
+    A growing bytearray reserves up to an eighth more than it holds.
+    """
+    cdef uint64_t loan = half_room(shape.memory) if shape.depth == 0 else 0
+    return (shape.memory // LABEL_SHARE + loan) // 8 * 7
+
+
+cdef inline uint64_t slot_bytes(Shape shape) noexcept nogil:
+    return 8 + shape.count_bytes + 1
+
+
+cdef inline uint64_t line_bytes(Shape shape) noexcept nogil:
+    return CELLS * shape.cell_bytes + 4 + 8
+
+
+cdef inline size_t keys_within(uint64_t buckets) noexcept nogil:
+    """Seven slots in eight: a search for a new key then reads about four buckets at worst."""
+    return buckets * (SLOTS - 1)
+
+
+cdef inline uint64_t most_base_buckets(Shape shape) noexcept nogil:
+    return half_room(shape.memory) // (SLOTS * slot_bytes(shape))
+
+
+cdef inline void plan_levels(Shape shape, Layout* layout) noexcept nogil:
+    """Double the levels in turn, from depth 0, until one does not fit.
+
+    So no level grows when the memory shrinks, the counters widen or a level is added, and every
+    change of shape is a fold. 16 KiB has room for one bucket of the widest kind in each level.
+    """
+    cdef int level, levels = min(shape.depth, LAST_LEVEL + 1)
+    cdef uint64_t spare = half_room(shape.memory) // (SLOTS * slot_bytes(shape) + line_bytes(shape))
+    for level in range(BASE_PART):
+        layout.size[level] = level < levels
+    spare -= levels
+    level = 0
+    while levels and layout.size[level] <= spare and layout.size[level] < LARGEST_LEVEL:
+        spare -= layout.size[level]
+        layout.size[level] *= 2
+        level = (level + 1) % levels
+    layout.first[0] = 0
+    for level in range(BASE_PART):
+        layout.first[level + 1] = layout.first[level] + layout.size[level]
+
+
+cdef inline Outcome allocate(
+    Table* table, Shape shape, size_t base_keys, const uint32_t* scatter
+) noexcept nogil:
+    """An empty table, with room in its base for `base_keys` if the shape allows."""
+    cdef Layout* layout = &table.layout
+    cdef uint64_t buckets = most_base_buckets(shape)
+    while shape.depth == 0 and buckets >= 8 and buckets // 4 * (SLOTS // 2) >= base_keys:
+        buckets //= 4
+    table.shape = shape
+    table.levels = min(shape.depth, LAST_LEVEL + 1)
+    table.base_keys = 0
+    table.base_limit = keys_within(buckets)
+    if buckets < most_base_buckets(shape):
+        table.base_limit = buckets * (SLOTS // 2)  # half empty while there is memory to spare
+    plan_levels(shape, layout)
+    layout.size[BASE_PART] = <uint32_t>buckets
+    layout.base_mask = <uint32_t>((1ULL << shape.depth) - 1) if shape.depth <= DEEPEST else 0
+    layout.base_bits = shape.depth > DEEPEST
+    layout.scatter[0], layout.scatter[1] = scatter[0], scatter[1]
+
+    cdef size_t slot, slots = slot_total(table), lines = level_buckets(table) + 1
+    table.nbytes = slots * slot_bytes(shape) + lines * line_bytes(shape) + 64
+    table.allocation = PyMem_RawMalloc(table.nbytes)
+    if table.allocation == NULL:
+        return NO_MEMORY
+    # A bucket's codes fill one cache line, and so do its 16-bit cells.
+    table.codes = <uint64_t*>(<char*>table.allocation + (0 - <uintptr_t>table.allocation) % 64)
+    table.cells = table.codes + slots
+    table.bars = <int64_t*>(<char*>table.cells + lines * CELLS * shape.cell_bytes)
+    table.counts = table.bars + lines
+    table.gates = <int32_t*>(<char*>table.counts + slots * shape.count_bytes)
+    table.marks = <uint8_t*>(table.gates + lines)
+    cdef uint64_t* codes = table.codes
+    for slot in range(slots):
+        codes[slot] = VACANT
+    memset(table.cells, 0, <char*>(table.marks + slots) - <char*>table.cells)
+    table.gates[lines - 1] = INT32_MIN  # no key of the base passes through the cells
+    return DONE
+
+
+cdef inline Outcome duplicate(Table* copy, const Table* table) noexcept nogil:
+    if allocate(copy, table.shape, table.base_limit, table.layout.scatter) != DONE:
+        return NO_MEMORY
+    memcpy(copy.codes, table.codes, table.nbytes - 64)
+    copy.base_keys = table.base_keys
+    return DONE
+
+
+cdef inline void release(Table* table) noexcept nogil:
+    PyMem_RawFree(table.allocation)
+    table.allocation = NULL

@@ -1,0 +1,127 @@
+"""Reads a state, for queries and for saving. The caller holds the state."""
+
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from recsketch._core cimport State
+from recsketch._kernels.address cimport CELLS, SLOTS, depth_of, in_base, level_bucket
+from recsketch._kernels.backends cimport hash_codes
+from recsketch._kernels.hashing cimport hash_code
+from recsketch._kernels.held cimport highest_bar, vacant_lane
+from recsketch._kernels.join cimport slot_of
+from recsketch._kernels.rows cimport read_rows
+from recsketch._kernels.table cimport (
+    DOUBT_BITS, DOUBT_SHIFT, Table, cell_at, count_at, level_buckets, slot_total
+)
+
+import numpy as np
+
+
+cdef object copy_out(const void* source, size_t count, dtype):
+    array = np.empty(count, dtype)
+    cdef uint8_t[::1] raw = array.view(np.uint8)
+    if count:
+        memcpy(&raw[0], source, len(raw))
+    return array
+
+
+cdef tuple copy_slots(const Table* table, size_t first, size_t end):
+    cdef int width = table.shape.count_bytes
+    return (
+        copy_out(table.codes + first, end - first, np.uint64),
+        copy_out(<const char*>table.counts + first * width, end - first, f"i{width}"),
+        copy_out(table.marks + first, end - first, np.uint8),
+    )
+
+
+def held_slots(State state not None):
+    """The codes, counts and marks of the levels' slots, vacant ones too."""
+    return copy_slots(&state.sketch.table, 0, level_buckets(&state.sketch.table) * SLOTS)
+
+
+def base_keys(State state not None):
+    """The codes, counts and marks of the base's keys, in no fixed order."""
+    cdef const Table* table = &state.sketch.table
+    cdef size_t slot, keys = 0, room = table.base_keys + 1
+    arrays = np.empty(room, np.uint64), np.empty(room, np.int64), np.empty(room, np.uint8)
+    cdef uint64_t[::1] codes = arrays[0]
+    cdef int64_t[::1] counts = arrays[1]
+    cdef uint8_t[::1] marks = arrays[2]
+    for slot in range(level_buckets(table) * SLOTS, slot_total(table)):
+        codes[keys], counts[keys] = table.codes[slot], count_at(table, slot)
+        marks[keys] = table.marks[slot]
+        keys += table.marks[slot] != 0
+    return tuple([array[:keys] for array in arrays])
+
+
+def cells(State state not None):
+    cdef const Table* table = &state.sketch.table
+    flat = copy_out(table.cells, level_buckets(table) * CELLS, f"i{table.shape.cell_bytes}")
+    return flat.reshape(-1, CELLS)
+
+
+def level_sizes(State state not None):
+    """The number of buckets in each level."""
+    return [state.sketch.table.layout.size[level] for level in range(state.sketch.table.levels)]
+
+
+cdef inline double noise_of(const Table* table, size_t bucket, double* reach) noexcept nogil:
+    """The root mean square of the estimates that the cells give; `reach` gets the largest."""
+    cdef int64_t value, least = 0, most = 0
+    cdef double energy = 0
+    cdef size_t cell
+    for cell in range(bucket * CELLS, (bucket + 1) * CELLS):
+        value = cell_at(table, cell)
+        least, most = min(least, value), max(most, value)
+        energy += <double>value * <double>value
+    reach[0] = (most - least) / 2.0
+    return sqrt(energy / (2 * (CELLS - 1)))
+
+
+def bucket_profile(State state not None):
+    """For each bucket: its highest bar, the noise of its cells, and their largest estimate."""
+    cdef const Table* table = &state.sketch.table
+    cdef size_t bucket, buckets = level_buckets(table)
+    arrays = np.empty(buckets, np.int64), np.empty(buckets), np.empty(buckets)
+    cdef int64_t[::1] bars = arrays[0]
+    cdef double[::1] noise = arrays[1], reach = arrays[2]
+    with nogil:
+        for bucket in range(buckets):
+            bars[bucket] = highest_bar(table, <uint32_t>bucket)
+            noise[bucket] = noise_of(table, bucket, &reach[bucket])
+    return arrays
+
+
+def hashes_of(State state not None, const uint64_t[::1] codes):
+    result = np.empty(len(codes), np.uint64)
+    cdef uint64_t[::1] hashes = result
+    if len(codes):
+        hash_codes(state.sketch.backend, &state.sketch.quartic, &codes[0], len(codes), &hashes[0])
+    return result
+
+
+def depths_of(State state not None, const uint64_t[::1] codes):
+    cdef const uint64_t[::1] hashes = hashes_of(state, codes)
+    result = np.empty(len(codes), np.int64)
+    cdef int64_t[::1] depths = result
+    cdef Py_ssize_t i
+    for i in range(len(codes)):
+        depths[i] = depth_of(hashes[i])
+    return result
+
+
+def look_up(State state not None, uint64_t code):
+    """A key's count, its doubt (0 if exact, None if read from the cells) and its bucket's noise."""
+    cdef const Table* table = &state.sketch.table
+    cdef uint64_t hashed = hash_code(&state.sketch.quartic, code)
+    cdef Py_ssize_t slot = slot_of(table, code, hashed)
+    if in_base(&table.layout, hashed):
+        return count_at(table, slot) if slot >= 0 else 0, 0, 0.0
+    cdef uint32_t bucket = level_bucket(&table.layout, hashed)
+    cdef double reach, noise = noise_of(table, bucket, &reach)
+    if slot >= 0:
+        return count_at(table, slot), (table.marks[slot] & DOUBT_BITS) >> DOUBT_SHIFT, noise
+    if vacant_lane(table, bucket) < SLOTS:
+        return 0, 0, 0.0
+    return read_rows(table, bucket, hashed), None, noise
