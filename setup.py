@@ -19,7 +19,7 @@ elif SANITIZE:
     # Python's own flags include -fwrapv, which would hide signed overflow from UBSan.
     compile_flags, link_flags = ["-O1", "-g", "-fno-wrapv", *SANITIZERS], SANITIZERS
 else:
-    compile_flags, link_flags = ["-O3", "-g0"], []
+    compile_flags, link_flags = ["-O3", "-g0", "-Wno-sign-compare"], []
 
 headers = [str(path) for path in sorted(Path("recsketch").rglob("*.h"))]
 extensions = [
@@ -35,6 +35,7 @@ extensions = [
 ]
 
 setup(
+    options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         extensions,
         build_dir="build/checked" if SANITIZE else "build/cython",
