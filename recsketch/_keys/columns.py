@@ -58,6 +58,12 @@ class Cells(NamedTuple):
         return Cells(self.codes, valid.astype(np.uint8) * self.kinds, self.label)
 
 
+class LastCells(Cells):
+    """The cells that end a container of unknown length."""
+
+    __slots__ = ()
+
+
 class Column(NamedTuple):
     length: int
     read: Callable[[Rows], Cells]

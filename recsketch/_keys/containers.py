@@ -11,7 +11,7 @@ from recsketch._keys.arrays import array_column, range_column
 from recsketch._keys.arrow import arrow_chunks, arrow_column
 from recsketch._keys.batch import BATCH_KEYS
 from recsketch._keys.coder import KeyCoder
-from recsketch._keys.columns import Cells, Column, list_column
+from recsketch._keys.columns import Cells, Column, LastCells, list_column
 from recsketch._keys.frames import pandas_column
 from recsketch._keys.objects import iterator_codes
 from recsketch._keys.scalars import type_name
@@ -110,4 +110,4 @@ def _iterate(items: Iterable[object], coder: KeyCoder) -> Iterator[Cells]:
         codes, kinds, kept, more = iterator_codes(coder, iterator, position, BATCH_KEYS)
         position += len(kept)
         if kept:
-            yield Cells(codes, kinds, labeller(kept))
+            yield (Cells if more else LastCells)(codes, kinds, labeller(kept))

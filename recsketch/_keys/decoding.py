@@ -55,7 +55,10 @@ def _decode(label: bytes, depth: int) -> object:
     tag, payload = label[0], label[1:]
     match tag:
         case labels.TEXT:
-            return payload.decode("utf-8", "surrogatepass")
+            try:
+                return payload.decode("utf-8", "surrogatepass")
+            except UnicodeDecodeError:
+                return labels.BrokenText(payload)
         case labels.BYTES:
             return payload
         case labels.TUPLE:

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 TEXT, BYTES, TUPLE, INTEGER, FLOAT, DECIMAL, FRACTION, COMPLEX = range(1, 9)
 NAIVE, DATE, AWARE, DURATION, CLOCK, AWARE_CLOCK = range(9, 15)
@@ -16,6 +17,16 @@ class Label(bytes):
     """A HASHED key that is no tuple, as its label. The type tells it from a key of bytes."""
 
     __slots__ = ()
+
+
+@dataclass(frozen=True)
+class BrokenText:
+    """A value of an Arrow text column that is not UTF-8, and so equals no str."""
+
+    data: bytes
+
+    def __str__(self) -> str:
+        return self.data.decode("utf-8", "backslashreplace")
 
 
 def signed_bytes(value: int) -> bytes:

@@ -16,6 +16,8 @@ import numpy as np
 from recsketch._keys import labels, times
 from recsketch._keys.labels import Label, signed_bytes, tuple_label
 
+REFUSAL = "a key cannot be of type"
+
 MUTABLE = frozenset({bytearray, memoryview, np.void, np.record})
 
 # Decimal("1e999999999") is short to write, but as an integer it takes minutes to compute.
@@ -150,6 +152,7 @@ def _rules() -> list[tuple[Any, Callable[[Any], object]]]:
         (dt.date, times.from_date),
         (dt.timedelta, times.from_timedelta),
         (dt.time, times.from_time),
+        (labels.BrokenText, lambda key: Label(b"%c%b" % (labels.TEXT, key.data))),
         (times.ExactTime, lambda key: labels.time_label(key.tag, key.attoseconds)),
     ]
 
@@ -169,4 +172,4 @@ def _simplifier(cls: type) -> Callable[[Any], object]:
         if hasattr(cls, "__iter__")
         else "pass a number, str, bytes, date, time, UUID, IP address or a tuple of them"
     )
-    raise TypeError(f"a key cannot be of type {type_name(cls)}: {advice}")
+    raise TypeError(f"{REFUSAL} {type_name(cls)}: {advice}")

@@ -6,8 +6,8 @@ import numpy as np
 
 from recsketch._keys.batch import NATURAL, Batch, Source
 from recsketch._keys.coder import KeyCoder
-from recsketch._keys.columns import NO_KEY, Cells
-from recsketch._keys.containers import open_container
+from recsketch._keys.columns import NO_KEY, Cells, LastCells
+from recsketch._keys.containers import Container, open_container
 from recsketch._keys.scalars import type_name
 from recsketch._keys.weights import WeightReader
 
@@ -20,7 +20,7 @@ def open_source(keys: object, weights: object, coder: KeyCoder) -> Source:
         keys, weights = keys.keys(), keys.values()
     container = open_container(keys, coder, "keys")
     if weights is None:
-        return Source(lambda: _batches(container.chunks(), None), container.one_shot)
+        return Source(lambda: map(_batch, container.chunks()), container.one_shot)
     if isinstance(weights, Mapping | Set):
         raise TypeError(f"weights must be in the keys' order, not a {type_name(type(weights))}")
     if weights is keys and container.one_shot:
@@ -29,24 +29,29 @@ def open_source(keys: object, weights: object, coder: KeyCoder) -> Source:
     if None not in (container.length, amounts.length) and container.length != amounts.length:
         raise ValueError(f"there are {container.length} keys but {amounts.length} weights")
     return Source(
-        lambda: _batches(
-            container.chunks(), WeightReader(amounts.chunks(), coder, container.length)
-        ),
+        lambda: _weighted_batches(container, WeightReader(amounts.chunks(), coder)),
         container.one_shot or amounts.one_shot,
     )
 
 
-def _batches(chunks: Iterator[Cells], reader: WeightReader | None) -> Iterator[Batch]:
-    for cells in chunks:
-        codes, kinds, label = cells
-        count = len(codes)
-        if kinds != NO_KEY if isinstance(kinds, int) else kinds.all():
-            yield Batch(codes, kinds, reader.take(count, None) if reader else None, 0, label)
-            continue
-        present = np.broadcast_to(kinds != NO_KEY, count)
-        positions = np.flatnonzero(present)
-        weights = reader.take(count, present).take(positions) if reader else None
-        codes, kinds, label = cells.take(positions)
-        yield Batch(codes, kinds if len(codes) else NATURAL, weights, count - len(codes), label)
-    if reader:
-        reader.finish()
+def _batch(cells: Cells, reader: WeightReader | None = None) -> Batch:
+    codes, kinds, label = cells
+    count = len(codes)
+    if kinds != NO_KEY if isinstance(kinds, int) else kinds.all():
+        return Batch(codes, kinds, reader.take(count, None) if reader else None, 0, label)
+    present = np.broadcast_to(kinds != NO_KEY, count)
+    positions = np.flatnonzero(present)
+    weights = reader.take(count, present).take(positions) if reader else None
+    codes, kinds, label = cells.take(positions)
+    return Batch(codes, kinds if len(codes) else NATURAL, weights, count - len(codes), label)
+
+
+def _weighted_batches(keys: Container, reader: WeightReader) -> Iterator[Batch]:
+    count = 0
+    for cells in keys.chunks():
+        batch = _batch(cells, reader)
+        count += len(cells.codes)
+        if count == keys.length or isinstance(cells, LastCells):
+            reader.finish()  # Before the last batch, so that a short update is refused whole.
+        yield batch
+    reader.finish()

@@ -124,8 +124,8 @@ def _standard_time(tag: int, span: dt.timedelta) -> object:
     if tag == CLOCK:
         return moment.time()
     # Aware times of day compare without wrapping at midnight, so some are no time in UTC.
-    last = dt.timedelta(days=1, microseconds=-1)
-    local = min(max(span, dt.timedelta(0)), last)
+    seconds = min(max(span.days * 86_400 + span.seconds, 0), 86_399)
+    local = dt.timedelta(seconds=seconds, microseconds=span.microseconds)
     return (_EPOCH + local).time().replace(tzinfo=dt.timezone(local - span))
 
 
@@ -138,7 +138,7 @@ def to_time(tag: int, attoseconds: int) -> object:
     if attoseconds % UNITS["us"] == 0:
         try:
             return _standard_time(tag, dt.timedelta(microseconds=attoseconds // UNITS["us"]))
-        except OverflowError:
+        except (OverflowError, ValueError):
             pass
     unit: Any = "D" if tag == DATE else next(u for u in _FRACTIONS if attoseconds % UNITS[u] == 0)
     ticks = attoseconds // UNITS[unit]

@@ -1,5 +1,6 @@
 """Weights are read as keys are, from any container, and then checked to be integers."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,9 +12,10 @@ from recsketch._keys.columns import Cells, Mask
 from recsketch._keys.decoding import decode
 from recsketch._keys.labels import COMPLEX, INTEGER
 from recsketch._keys.numeric import signed_values
-from recsketch._keys.scalars import type_name
+from recsketch._keys.scalars import REFUSAL, type_name
 
 _CODER = KeyCoder(0)
+_NOT_INTEGER = "a weight must be an integer, not"
 
 
 def as_weight(weight: object) -> int:
@@ -27,7 +29,7 @@ def as_weight(weight: object) -> int:
     if label == b"":
         raise ValueError("a weight is missing: fill it in, or drop its key")
     if label is None or not INTEGER <= label[0] <= COMPLEX:
-        raise TypeError(f"a weight must be an integer, not {type_name(type(weight))}")
+        raise TypeError(f"{_NOT_INTEGER} {type_name(type(weight))}")
     value = decode(label)
     if not isinstance(value, int):
         raise ValueError(f"a weight must be a whole number, not {weight}: scale and round it")
@@ -39,9 +41,8 @@ def as_weight(weight: object) -> int:
 class WeightReader:
     """Hands out weights in the amounts that the keys come in, whatever their own chunks are."""
 
-    def __init__(self, chunks: Iterator[Cells], coder: KeyCoder, key_count: int | None) -> None:
+    def __init__(self, chunks: Iterator[Cells], coder: KeyCoder) -> None:
         self._chunks = chunks
-        self._key_count = key_count
         self._coder = coder
         self._cells: Cells | None = None
         self._used = 0
@@ -61,8 +62,6 @@ class WeightReader:
             done += size
             self._used += size
             self._position += size
-        if self._position == self._key_count:
-            self.finish()  # Before the last batch, so that a short update is refused whole.
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def finish(self) -> None:
@@ -71,7 +70,14 @@ class WeightReader:
 
     def _current(self) -> Cells | None:
         if self._cells is None or self._used == len(self._cells.codes):
-            self._cells = next(self._chunks, None)
+            try:
+                self._cells = next(self._chunks, None)
+            except TypeError as error:
+                # The weights were read as keys, so the advice on what to pass is wrong for them.
+                refused = re.fullmatch(rf"{REFUSAL} (.+?): .*( \(at position \d+\))", str(error))
+                if not refused:
+                    raise
+                raise TypeError(f"{_NOT_INTEGER} {refused[1]}{refused[2]}") from None
             self._used = 0
         return self._cells
 
