@@ -1,0 +1,125 @@
+"""The sketches that accuracy_per_byte.py compares.
+
+Each takes a stream in arrival order and yields, for each of its sizes, a `Trial`.
+"""
+
+import ctypes
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from univmon import HashedKeys, Shape, UnivMon
+
+SIZES = [64 << 10, 256 << 10, 1 << 20, 4 << 20, 16 << 20]
+
+
+class Trial(NamedTuple):
+    nbytes: int
+    runs: list[dict[str, float]]
+    """The statistics that the sketch answers, once for each seed."""
+
+
+def recursive_sketch(keys: np.ndarray) -> Iterator[Trial]:
+    """Charged its whole `memory`, also where it uses less."""
+    from recsketch import RecursiveSketch
+
+    def run(memory: int, seed: int) -> dict[str, float]:
+        sketch = RecursiveSketch(memory, seed)
+        sketch.update(keys)
+        moments = {f"F{k}": sketch.moment(k).value for k in (0, 2, 3)}
+        return {**moments, "entropy": sketch.entropy().value}
+
+    for memory in SIZES:
+        yield Trial(memory, [run(memory, seed) for seed in range(10)])
+
+
+def textbook_univmon(keys: np.ndarray) -> Iterator[Trial]:
+    """Four trials for each size, since no one shape suits every statistic and stream.
+
+    F_0 wants large heaps, moments of skewed streams many rows, and those of flat ones wide rows.
+    """
+    counts = np.unique(keys, return_counts=True)[1]
+    shapes = Shape(3, 0.03), Shape(3, 0.5), Shape(5, 0.1), Shape(9, 0.4)
+    trials = {(memory, shape): Trial(memory, []) for memory in SIZES for shape in shapes}
+    for seed in range(5):
+        hashed = HashedKeys(counts, seed)
+        for (memory, shape), trial in trials.items():
+            trial.runs.append(UnivMon(hashed, memory, shape).statistics())
+    yield from trials.values()
+
+
+def sketch_oxide_univmon(keys: np.ndarray) -> Iterator[Trial]:
+    """One run for each size, as it has no seed and takes a Python call for each event.
+
+    It gets the fewest layers it allows: more cost memory, leave F_2 as it is, and do not mend
+    its entropy.
+    """
+    from sketch_oxide import UnivMon as OxideUnivMon
+
+    events = keys.tolist()
+    for epsilon in (0.06, 0.015, 0.004):
+        before = _allocated_bytes()
+        sketch = OxideUnivMon(8, epsilon, 0.05)
+        for key in events:
+            sketch.update(key, 1.0)
+        nbytes = _allocated_bytes() - before
+        yield Trial(
+            nbytes, [{"F2": sketch.estimate_l2() ** 2, "entropy": sketch.estimate_entropy()}]
+        )
+        del sketch
+
+
+def datasketches_hll(keys: np.ndarray) -> Iterator[Trial]:
+    """HLL_4, up to its largest size. It has no seed, so each run renames the keys."""
+    from datasketches import hll_sketch, tgt_hll_type
+
+    # A repeat leaves an HLL as it is, so first arrivals give the same state as the whole stream.
+    arrivals = keys[np.sort(np.unique(keys, return_index=True)[1])].view(np.int64)
+    runs: dict[int, list[dict[str, float]]] = {17: [], 19: [], 21: []}
+    nbytes = {}
+    for seed in range(10):
+        renamed = (arrivals ^ np.random.default_rng(seed).integers(1 << 62)).tolist()
+        for log_registers, answers in runs.items():
+            sketch = hll_sketch(log_registers, tgt_hll_type.HLL_4)
+            for key in renamed:
+                sketch.update(key)
+            answers.append({"F0": sketch.get_estimate()})
+            nbytes[log_registers] = sketch.get_updatable_serialization_bytes()
+    for log_registers, answers in runs.items():
+        yield Trial(nbytes[log_registers], answers)
+
+
+def ams(keys: np.ndarray) -> Iterator[Trial]:
+    """The specialist for F_2: all the memory in one row of signed 32-bit counters."""
+    counts = np.unique(keys, return_counts=True)[1]
+
+    def run(memory: int, seed: int) -> dict[str, float]:
+        random = np.random.default_rng(seed)
+        cells = random.integers(memory // 4, size=len(counts))
+        counters = np.bincount(cells, counts * (2 * random.integers(2, size=len(counts)) - 1))
+        return {"F2": float(np.sum(counters**2))}
+
+    for memory in SIZES:
+        yield Trial(memory, [run(memory, seed) for seed in range(10)])
+
+
+class _MallocInfo(ctypes.Structure):
+    _fields_ = [("counts", ctypes.c_size_t * 10)]
+
+
+def _allocated_bytes() -> int:
+    """What glibc has handed out. sketch-oxide's own figure is a formula, not a measurement."""
+    mallinfo = ctypes.CDLL(None).mallinfo2
+    mallinfo.restype = _MallocInfo
+    counts = mallinfo().counts
+    mapped, in_heap = counts[4], counts[7]
+    return mapped + in_heap
+
+
+CONTENDERS = {
+    "recsketch": recursive_sketch,
+    "univmon": textbook_univmon,
+    "sketch-oxide": sketch_oxide_univmon,
+    "hll": datasketches_hll,
+    "ams": ams,
+}
