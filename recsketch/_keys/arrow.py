@@ -80,7 +80,7 @@ class _Part:
         packed = self.buffer(index, np.uint8, (self.offset + self.length + 7) // 8)
         if not isinstance(rows, slice):
             positions = rows + self.offset
-            return (packed[positions >> 3] >> (positions & 7) & 1).astype(np.bool_)
+            return np.asarray(packed[positions >> 3] >> (positions & 7) & 1, np.bool_)
         start, stop = self.offset + rows.start, self.offset + rows.stop
         bits = np.unpackbits(packed[start // 8 : (stop + 7) // 8], bitorder="little")
         return bits[start % 8 :][: stop - start].view(np.bool_)

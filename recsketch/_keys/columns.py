@@ -55,7 +55,9 @@ class Cells(NamedTuple):
         """These cells, with those that are not valid missing."""
         if valid is None or valid.all():
             return self
-        return Cells(self.codes, valid.astype(np.uint8) * self.kinds, self.label)
+        kinds = valid.astype(np.uint8)
+        kinds *= np.asarray(self.kinds, np.uint8)
+        return Cells(self.codes, kinds, self.label)
 
 
 class LastCells(Cells):

@@ -100,7 +100,7 @@ def _polars_chunks(polars: Any, items: Any, coder: KeyCoder) -> Iterator[Cells]:
         yield from arrow_chunks(items, coder)
 
 
-def _iterate(items: Iterable[object], coder: KeyCoder) -> Iterator[Cells]:
+def _iterate(items: Any, coder: KeyCoder) -> Iterator[Cells]:
     def labeller(kept: list[object]) -> Callable[[int], bytes]:
         return lambda index: coder.label(kept[index])
 

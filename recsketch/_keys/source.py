@@ -17,7 +17,8 @@ def open_source(keys: object, weights: object, coder: KeyCoder) -> Source:
     if type(keys) is not np.ndarray and isinstance(keys, Mapping):
         if weights is not None:
             raise TypeError("a mapping holds its own weights: pass weights=None, or its keys()")
-        keys, weights = keys.keys(), keys.values()
+        weights = keys.values()
+        keys = keys.keys()
     container = open_container(keys, coder, "keys")
     if weights is None:
         return Source(lambda: map(_batch, container.chunks()), container.one_shot)
