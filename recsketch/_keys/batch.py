@@ -40,3 +40,5 @@ class Source(NamedTuple):
     batches: Callable[[], Iterator[Batch]]
     one_shot: bool
     """True if reading uses the container up. Otherwise `batches` may be called again."""
+    length: int | None = None
+    """How many items there are, missing ones included, if that is known without reading."""
