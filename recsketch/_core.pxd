@@ -18,6 +18,5 @@ cdef class State:
     cdef int holders
 
     cdef State blank(self)
-    cdef check_gross(self, uint64_t weight)
     cdef add_run(self, Run* run, bint release_gil)
     cdef fit_labels(self)

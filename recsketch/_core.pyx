@@ -3,6 +3,7 @@
 cimport cython
 from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
@@ -24,7 +25,7 @@ import threading
 import numpy as np
 
 from recsketch import _backend, _naming
-from recsketch._keys import WEIGHT_LIMIT
+from recsketch._keys import WEIGHT_LIMIT, as_weight
 
 cdef uint64_t GROSS_LIMIT = WEIGHT_LIMIT
 cdef uint64_t SECRET = int.from_bytes(os.urandom(8), "little")
@@ -46,7 +47,7 @@ cdef int check(Outcome outcome) except -1:
 @cython.final
 @cython.auto_pickle(False)
 cdef class State:
-    """Hold it with `with` around any use but the two `try_` methods."""
+    """Hold it with `with` around any use but `try_integers`."""
 
     def __cinit__(self, uint64_t memory, uint64_t seed):
         global states_made
@@ -111,13 +112,6 @@ cdef class State:
     cdef State blank(self):
         return State(self.sketch.table.shape.memory, self.seed)
 
-    cdef check_gross(self, uint64_t weight):
-        if weight > GROSS_LIMIT - self.sketch.gross:
-            raise OverflowError(
-                "the magnitudes of a sketch's weights may add up to 2**58 at most; "
-                "pass weights in a larger unit"
-            )
-
     cdef fit_labels(self):
         """The first level takes the room that the labels had on loan."""
         if <uint64_t>len(self.labels.records) > label_room(self.sketch.table.shape):
@@ -131,24 +125,6 @@ cdef class State:
         else:
             outcome = add_run(&self.sketch, run)
         check(outcome)
-
-    def try_add(self, key, weight):
-        """Add one key without the lock, if nobody holds that and the weight is a plain int."""
-        if type(weight) is not int:
-            return False
-        cdef Step step
-        step.kind = self.coder.code_of(key, &step.code)
-        if self.holders or not -1 << 29 < weight < 1 << 29:
-            return False
-        step.weight = weight
-        add_one(self, &step, key)
-        return True
-
-    def add(self, key, int64_t weight):
-        cdef Step step
-        step.kind = self.coder.code_of(key, &step.code)
-        step.weight = weight
-        add_one(self, &step, key)
 
     def try_integers(self, keys):
         """Add `keys` if it is a plain array of 64-bit integers, which needs no coding."""
@@ -171,13 +147,18 @@ cdef class State:
         finally:
             PyBuffer_Release(&view)
 
+    @staticmethod
+    def gross_with(uint64_t gross, batch):
+        """`gross` plus the gross weight of the batch, if a sketch can take that much."""
+        gross += gross_of(batch)
+        check_gross(gross)
+        return gross
+
     def add_batch(self, batch):
         cdef const uint64_t[::1] codes = batch.codes
         cdef const int64_t[::1] weights
         cdef const uint8_t[::1] kinds
         cdef uint32_t[::1] wanted
-        cdef uint64_t gross = len(codes)
-        cdef size_t i
         cdef Run run
         memset(&run, 0, sizeof(run))
         run.count = len(codes)
@@ -185,9 +166,7 @@ cdef class State:
             run.codes = &codes[0]
             if batch.weights is not None:
                 weights = batch.weights
-                run.weights, gross = &weights[0], 0
-                for i in range(run.count):
-                    gross = min(gross + magnitude(run.weights[i]), GROSS_LIMIT + 1)
+                run.weights = &weights[0]
             if isinstance(batch.kinds, int):
                 run.kind = batch.kinds
             else:
@@ -196,7 +175,7 @@ cdef class State:
             if batch.label is not None:
                 wanted = np.empty(run.count, np.uint32)
                 run.wanted = &wanted[0]
-            self.check_gross(gross)
+            check_gross(self.sketch.gross + gross_of(batch))
             self.add_run(&run, run.count > SHORT_RUN)
         self.missing += batch.missing
         self.fit_labels()
@@ -248,7 +227,7 @@ cdef class State:
 
     def plus(self, State other not None, int sign):
         """A new state of this stream plus `sign` times the other, which has the same seed."""
-        self.check_gross(other.sketch.gross)
+        check_gross(self.sketch.gross + other.sketch.gross)
         cdef State merged = self.blank()
         cdef Sketch* sketch = &merged.sketch
         cdef const Table* mine = &self.sketch.table
@@ -275,13 +254,58 @@ cdef class State:
         return merged
 
 
+@cython.auto_pickle(False)
+cdef class Holder:
+    """The base of RecursiveSketch. A Python frame around `add` would cost more than its work."""
+
+    cdef public State _state
+
+    def add(self, key, weight=1):
+        """Add one key, `weight` times. A negative weight deletes, and a missing key is skipped."""
+        cdef State state = self._state
+        cdef Step step
+        cdef int overflow = True
+        if state is None:
+            raise TypeError("this sketch's __init__ has not run")
+        step.kind = state.coder.code_of(key, &step.code)
+        if type(weight) is int:
+            step.weight = PyLong_AsLongLongAndOverflow(weight, &overflow)
+        if step.kind != NO_KEY and (overflow or not -INT32_MAX < step.weight < INT32_MAX):
+            step.weight = as_weight(weight)
+        if state.holders:
+            with state:
+                add_one(state, &step, key)
+        else:  # the GIL is lock enough
+            add_one(state, &step, key)
+
+
+cdef uint64_t gross_of(batch) except? 0:
+    """The sum of the weights' magnitudes, or just over the limit."""
+    if batch.weights is None:
+        return len(batch.codes)
+    cdef const int64_t[::1] weights = batch.weights
+    cdef uint64_t gross = 0
+    cdef Py_ssize_t i
+    for i in range(len(weights)):
+        gross = min(gross + <uint64_t>magnitude(weights[i]), GROSS_LIMIT + 1)
+    return gross
+
+
+cdef int check_gross(uint64_t gross) except -1:
+    if gross > GROSS_LIMIT:
+        raise OverflowError(
+            "the magnitudes of a sketch's weights may add up to 2**58 at most; "
+            "pass weights in a larger unit"
+        )
+    return 0
+
+
 cdef int add_one(State state, Step* step, key) except -1:
     if step.kind == NO_KEY:
         state.missing += 1
         return 0
     cdef int depth = state.sketch.table.shape.depth
-    if <uint64_t>(state.sketch.gross + magnitude(step.weight)) > GROSS_LIMIT:
-        state.check_gross(magnitude(step.weight))
+    check_gross(state.sketch.gross + magnitude(step.weight))
     check(add_key(&state.sketch, step, hash_code(&state.sketch.quartic, step.code)))
     if step.wants_label or state.sketch.table.shape.depth != depth:
         with state:  # Python code runs here, and another thread may get its turn
@@ -298,7 +322,7 @@ cdef int add_integers(State state, const Py_buffer* view) except -1:
     run.codes = <const uint64_t*>view.buf
     run.kind = SIGNED if view.format[0] in b"lq" else <int>NATURAL
     run.negative_mask = negative_mask(state.seed)
-    state.check_gross(count)
+    check_gross(state.sketch.gross + count)
     while run.done < count:
         if run.done:
             PyErr_CheckSignals()

@@ -5,7 +5,9 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from recsketch._core cimport State
-from recsketch._kernels.address cimport CELLS, SLOTS, depth_of, in_base, level_bucket
+from recsketch._kernels.address cimport (
+    CELLS, SLOTS, depth_of, in_base, level_bucket, minus_of, plus_of
+)
 from recsketch._kernels.backends cimport hash_codes
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.held cimport highest_bar, vacant_lane
@@ -109,6 +111,22 @@ def depths_of(State state not None, const uint64_t[::1] codes):
     for i in range(len(codes)):
         depths[i] = depth_of(hashes[i])
     return result
+
+
+def addresses(State state not None, const uint64_t[::1] codes):
+    """Each key's slot or -1, and its two cells, which are -1 for a key of the base."""
+    cdef const Table* table = &state.sketch.table
+    cdef const uint64_t[::1] hashes = hashes_of(state, codes)
+    result = np.full((3, len(codes)), -1, np.int64)
+    cdef int64_t[:, ::1] rows = result
+    cdef int64_t line
+    cdef Py_ssize_t i
+    for i in range(len(codes)):
+        rows[0, i] = slot_of(table, codes[i], hashes[i])
+        if not in_base(&table.layout, hashes[i]):
+            line = <int64_t>level_bucket(&table.layout, hashes[i]) * CELLS
+            rows[1, i], rows[2, i] = line + plus_of(hashes[i]), line + minus_of(hashes[i])
+    return tuple(result)
 
 
 def look_up(State state not None, uint64_t code):

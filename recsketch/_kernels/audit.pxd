@@ -61,4 +61,6 @@ cdef inline const char* audit_bucket(
         balance += line[cell]
     if balance:
         return "a bucket's cells do not add up to 0"
-    return NULL if 0 <= table.bars[bucket] <= sketch.gross else <const char*>"a bar is out of range"
+    if not 0 <= table.bars[bucket] <= sketch.gross:
+        return "a bar is out of range"
+    return NULL

@@ -229,7 +229,9 @@ cdef inline Outcome add_run(Sketch* sketch, Run* run) noexcept nogil:
         if work.count > LANES:
             work.count -= work.count % LANES
         work.codes = run.codes + run.done
-        work.weights = NULL if run.weights == NULL else run.weights + run.done
+        work.weights = run.weights
+        if run.weights != NULL:
+            work.weights += run.done
         if run.kind == SIGNED:
             for i in range(work.count):
                 converted[i] = signed_code(<int64_t>work.codes[i], mask)

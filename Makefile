@@ -1,0 +1,60 @@
+# Each target sets up all it needs in .venv. `make test PYTHON=python3.13` picks the interpreter.
+
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet
+SOURCES := setup.py $(shell find recsketch -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+FUZZ_SECONDS ?= 60
+
+.PHONY: build demo test lint sanitize bench spark dist clean
+.PRECIOUS: .venv/group-% .venv/extra-%
+
+build: .venv/built
+
+demo: build
+	$(BIN)/python examples/demo.py
+
+test: build .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask
+	$(BIN)/python -m pytest $(TESTS)
+
+lint: .venv/group-lint .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask spark
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter %.pyx %.pxd,$(SOURCES))
+	$(BIN)/mypy
+
+sanitize: .venv/group-build .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask
+	$(BIN)/python tools/sanitize.py --fuzz-seconds $(FUZZ_SECONDS) $(TESTS)
+
+# What the scripts in benchmarks/ need.
+bench: build .venv/group-bench .venv/extra-cli
+
+# With this and Java 17, `make test` runs the Spark tests too.
+spark: .venv/extra-spark
+
+dist: .venv/group-dist
+	$(BIN)/python tools/dist.py
+
+clean:
+	rm -rf .venv build dist *.egg-info
+	find recsketch -name '*.so' -delete
+
+.venv/ready:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "recsketch needs Python 3.11 or later: pass PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(PIP) 'pip>=25.1'
+	touch $@
+
+.venv/group-%: pyproject.toml .venv/ready
+	$(PIP) --group $*
+	touch $@
+
+.venv/extra-%: pyproject.toml .venv/ready
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	$(PIP) -r $@.txt
+	touch $@
+
+.venv/built: $(SOURCES) .venv/group-build
+	@echo "Compiling the kernels, which takes a minute or two."
+	$(PIP) --no-build-isolation --editable .
+	touch $@

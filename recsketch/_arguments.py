@@ -1,0 +1,110 @@
+"""Checks the arguments of the public methods, and words their errors."""
+
+import math
+import numbers
+import re
+from fractions import Fraction
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+LEAST_MEMORY, MOST_MEMORY = 16 << 10, 4 << 30
+
+_SIZE = re.compile(r"\s*([0-9]{1,20}(?:\.[0-9]{1,20})?)\s*(?:([kmg])(i?))?(b?)\s*", re.IGNORECASE)
+
+
+def memory_bytes(memory: object) -> int:
+    """KiB and a bare K are 1024 bytes, and kB is 1000; likewise for M and G."""
+    if isinstance(memory, str):
+        match = _SIZE.fullmatch(memory)
+        if not match:
+            raise ValueError(f'memory must be a size such as "64KiB" or "1MiB", not {memory!r}')
+        amount, prefix, binary, suffix = match.groups()
+        step = 1000 if suffix and not binary else 1024
+        size = int(Fraction(amount) * step ** (1 + "kmg".index(prefix.lower()) if prefix else 0))
+    else:
+        size = whole_number(memory, "memory", 'a number of bytes, or text such as "1MiB"')
+    if not LEAST_MEMORY <= size <= MOST_MEMORY:
+        raise ValueError(f"memory must be from 16 KiB to 4 GiB, not {size:,} bytes")
+    return size
+
+
+def seed_number(seed: object) -> int:
+    number = whole_number(seed, "seed", "an integer from 0 to 2**64 - 1")
+    if not 0 <= number < 1 << 64:
+        raise ValueError(f"seed must be from 0 to 2**64 - 1, not {number}")
+    return number
+
+
+def whole_number(value: Any, name: str, wanted: str = "an integer") -> int:
+    """Floats such as 1e6 pass too."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be {wanted}, not {type(value).__name__}")
+    number: Any = value
+    if not isinstance(value, numbers.Integral) and not (math.isfinite(value) and value % 1 == 0):
+        raise ValueError(f"{name} must be {wanted}, not {value}")
+    return int(number)
+
+
+def at_least(value: object, name: str, least: int) -> int:
+    number = whole_number(value, name)
+    if number < least:
+        raise ValueError(f"{name} must be {least} or more, not {number}")
+    return number
+
+
+def real_number(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    if math.isnan(value):
+        raise ValueError(f"{name} must be a real number, not NaN")
+    return float(value)
+
+
+def exponent(value: object, name: str) -> float:
+    number = real_number(value, name)
+    if number < 0:
+        raise ValueError(f"{name} must be 0 or more, not {value}")
+    return number
+
+
+def fraction(value: object, name: str, example: float) -> float:
+    number = real_number(value, name)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as {example}, not {value}")
+    return number
+
+
+def z_score(confidence: object) -> float:
+    """How many standard deviations an interval reaches to each side."""
+    return tail_score(1 - fraction(confidence, "confidence", 0.95))
+
+
+def tail_score(chance: float) -> float:
+    """The number of standard deviations that a Gaussian passes with this chance, either way."""
+    return -NormalDist().inv_cdf(max(chance / 2, 1e-300))
+
+
+def byte_view(data: Any) -> memoryview:
+    try:
+        view = memoryview(data)
+    except TypeError:
+        raise TypeError(
+            f"data must be bytes, not {type(data).__name__}; load() takes a path"
+        ) from None
+    return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
+
+
+def band_edges(edges: Any) -> NDArray[np.float64]:
+    advice = "edges must be two or more rising frequencies, such as [1, 2, 10, math.inf]"
+    try:
+        if isinstance(edges, str | bytes):
+            raise TypeError
+        array = np.array([real_number(edge, "an edge") for edge in edges])
+    except TypeError:
+        raise TypeError(advice) from None
+    if len(array) < 2 or array[0] < 0 or not (array[1:] > array[:-1]).all():
+        raise ValueError(advice)
+    return array

@@ -1,0 +1,74 @@
+"""The counts of single keys, and the heaviest keys."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from recsketch import _naming, _readout
+from recsketch._core import State
+from recsketch._cores import Levels, noise_of_counts
+from recsketch._keys import NO_KEY
+from recsketch._slots import KIND_BITS, NAMED, Slots
+from recsketch._sums import clamped, exactly
+from recsketch.estimate import Estimate
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class UnknownKey:
+    """Stands in `top` for a key whose label the sketch did not keep. It equals no real key."""
+
+    code: int
+    """The key's 64-bit hash, which is the same in every sketch of one seed."""
+
+    def __repr__(self) -> str:
+        return f"<unknown key {self.code:016x}>"
+
+
+def count(state: State, key: object, z: float) -> Estimate:
+    code, kind = state.coder.code(key)
+    if kind == NO_KEY:
+        return exactly(0)
+    with state:
+        value, doubt, noise = _readout.look_up(state, code)
+        if doubt is not None:
+            noise = noise_of_counts(np.array(doubt), np.array(noise), state.deletions).item()
+        return _interval(state, value, max(noise, 0.5) if doubt is None else noise, z)
+
+
+def _interval(state: State, value: int, noise: float, z: float) -> Estimate:
+    if noise == 0:
+        return exactly(value)
+    # The noise is read from 32 cells, and its tails are heavier than a Gaussian's.
+    margin = float(np.ceil(z * (1 + z / 12) * noise))
+    estimate = Estimate(value, value - margin, value + margin)
+    return clamped(estimate, -state.gross if state.deletions else 0, state.gross)
+
+
+def top(state: State, n: int, z: float) -> list[tuple[Any, Estimate]]:
+    with state:
+        levels, base = Levels(state), Slots(*_readout.base_keys(state))
+        slots = levels.slots_above(1)
+        keys = Slots(*map(np.concatenate, zip(base, levels.held.take(slots), strict=True)))
+        noise = np.concatenate([np.zeros(len(base.codes)), levels.count_noise(slots)])
+        # Under τ_0 even an exact count has no rank: any number of unseen keys may be larger.
+        sizes = np.abs(keys.counts)
+        chosen = np.flatnonzero(sizes > (levels.thresholds[0] if levels.depth else 0))
+        if 0 < n < len(chosen):
+            chosen = chosen[sizes[chosen] >= np.partition(sizes[chosen], -n)[-n]]
+        order = np.lexsort((keys.codes[chosen], keys.marks[chosen] < NAMED, -sizes[chosen]))
+        chosen = chosen[order[:n]]
+        labels = _naming.labels_of(state, keys.codes[chosen])
+        return [
+            (_key(state, code, mark & KIND_BITS, labels.get(code)), _interval(state, value, sd, z))
+            for code, value, mark, sd in zip(
+                *(column.tolist() for column in (*keys.take(chosen), noise[chosen])), strict=True
+            )
+        ]
+
+
+def _key(state: State, code: int, kind: int, label: bytes | None) -> object:
+    try:
+        return state.coder.key(code, kind, label)
+    except ValueError:  # no label, or one from a file that does not hash to its code
+        return UnknownKey(code)

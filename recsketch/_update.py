@@ -1,0 +1,115 @@
+"""Adds a container of keys to a state, on one thread or several."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from recsketch._core import State
+from recsketch._ingest import Rollback, ingest
+from recsketch._keys import Batch, Source, open_source
+
+# A larger sketch is not copied for a rollback: its input is checked in a dry run.
+_LARGEST_SNAPSHOT = 2 << 20
+# A thread's share must outweigh the filling and merging of its own sketch.
+_LEAST_SHARE = 1 << 19
+# A thread looks for Ctrl-C after this many rows.
+_PIECE = 1 << 22
+
+Slicer = Callable[[int, int], Any]
+
+
+def update(state: State, keys: object, weights: object) -> None:
+    if weights is None and state.try_integers(keys):
+        return
+    source = open_source(keys, weights, state.coder)
+    if source.one_shot:
+        # The lock is free between batches: the iterator may block, or wait for a query.
+        ingest(source, lambda batch: _add_locked(state, batch))
+        return
+    with state:
+        if state.nbytes <= _LARGEST_SNAPSHOT:
+            ingest(source, state.add_batch, lambda: _checkpoint(state))
+        else:
+            ingest(_weighed(source, state), state.add_batch)
+
+
+def _add_locked(state: State, batch: Batch) -> None:
+    with state:
+        state.add_batch(batch)
+
+
+def _checkpoint(state: State) -> Rollback:
+    snapshot = state.copy()
+    return lambda: state.become(snapshot)
+
+
+def _weighed(source: Source, state: State) -> Source:
+    """The source, made to find too much weight as it is read, so that a dry run does."""
+    gross = state.gross
+
+    def batches() -> Iterator[Batch]:
+        running = gross
+        for batch in source.batches():
+            running = state.gross_with(running, batch)
+            yield batch
+
+    return source._replace(batches=batches)
+
+
+def update_in_threads(state: State, keys: Any, weights: Any, threads: int) -> None:
+    """Each thread sketches one run of the rows, and the runs merge in order.
+
+    So the result depends on `threads`, but not on the machine or on timing.
+    """
+    key_rows = _slicer(keys)
+    weight_rows = (lambda start, end: None) if weights is None else _slicer(weights)
+    if key_rows and weight_rows and (weights is None or len(weights) == len(keys)):
+        threads = min(threads, len(keys) // _LEAST_SHARE)
+        if threads > 1:
+            with state:
+                try:
+                    state.become(_sketch_runs(state, key_rows, weight_rows, len(keys), threads))
+                    return
+                except (TypeError, ValueError, OverflowError):
+                    pass  # One thread finds the first fault again, and gives its true position.
+    update(state, keys, weights)
+
+
+def _slicer(rows: Any) -> Slicer | None:
+    """A way to take a run of rows without a copy. Python objects need the GIL, so have none."""
+    library = type(rows).__module__.partition(".")[0]
+    if isinstance(rows, np.ndarray) and rows.ndim:
+        return lambda start, end: rows[start:end]
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(rows, pandas.Series | pandas.DataFrame):
+        return lambda start, end: rows.iloc[start:end]
+    if library in ("polars", "pyarrow") and hasattr(rows, "slice") and hasattr(rows, "__len__"):
+        return lambda start, end: rows.slice(start, end - start)
+    return None
+
+
+def _sketch_runs(state: State, keys: Slicer, weights: Slicer, length: int, threads: int) -> State:
+    stop = threading.Event()
+
+    def sketch_run(index: int) -> State:
+        part = State(state.memory, state.seed) if index else state.copy()
+        first, last = length * index // threads, length * (index + 1) // threads
+        for start in range(first, last, _PIECE):
+            if not stop.is_set():
+                end = min(start + _PIECE, last)
+                update(part, keys(start, end), weights(start, end))
+        return part
+
+    with ThreadPoolExecutor(threads - 1) as pool:
+        try:
+            others = [pool.submit(sketch_run, index) for index in range(1, threads)]
+            merged = sketch_run(0)
+            for other in others:
+                merged = merged.plus(other.result(), 1)
+        finally:
+            stop.set()
+    return merged

@@ -1,0 +1,272 @@
+"""RecursiveSketch: one pass over a stream of keys, then any function of their frequencies."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from recsketch import _arguments, _format, _heavy, _inner, _queries, _update
+from recsketch._arguments import z_score
+from recsketch._core import Holder, State
+from recsketch._cores import Sample
+from recsketch._files import write_atomically
+from recsketch._notebook import html_table
+from recsketch._sizing import memory_for
+from recsketch.estimate import Estimate
+
+__all__ = ["RecursiveSketch"]
+
+
+class RecursiveSketch(Holder):
+    """A summary of a stream of keys, in at most `memory` bytes.
+
+    A stream that fits is counted exactly. Beyond that each answer is an `Estimate` whose interval
+    holds the truth with about the `confidence` asked for. Queries never change the sketch, and
+    threads may share it.
+
+    `memory` is a number of bytes or text such as "64KiB", from 16 KiB to 4 GiB. Sketches combine
+    only if they have the same `seed`. Keep it secret if an adversary chooses the keys.
+    """
+
+    __slots__ = ("__weakref__",)
+
+    def __init__(self, memory: int | str = "1MiB", seed: int = 0) -> None:
+        self._state = State(_arguments.memory_bytes(memory), _arguments.seed_number(seed))
+
+    @classmethod
+    def for_moment(
+        cls,
+        k: float,
+        epsilon: float = 0.1,
+        delta: float = 0.05,
+        distinct: int = 10**7,
+        seed: int = 0,
+    ) -> Self:
+        """A sketch large enough for F_k of up to `distinct` keys.
+
+        The relative error passes `epsilon` for a share `delta` of the seeds at most. For k > 2 the
+        memory grows as distinct ** (1 - 2/k), apart from a logarithm. The constants are measured.
+        """
+        memory = memory_for(
+            _finite_exponent(k),
+            _arguments.fraction(epsilon, "epsilon", 0.1),
+            _arguments.tail_score(_arguments.fraction(delta, "delta", 0.05)),
+            _arguments.at_least(distinct, "distinct", 1),
+        )
+        return cls(memory, seed)
+
+    # Reading the stream. `add(key, weight=1)`, for one key, is compiled into the base class.
+
+    def update(self, keys: Any, weights: Any = None, *, threads: int = 1) -> None:
+        """Add each of `keys` once, or as often as its integer weight says. Negative ones delete.
+
+        `keys` is an array, a pandas or Arrow column or table, any iterable, or a mapping from keys
+        to weights. Missing values are skipped and counted in `missing`. After an error the sketch
+        is unchanged, unless the keys can be read only once: then the error says how many went in.
+
+        With `threads`, each thread sketches one run of a long array, column or table in a sketch
+        of its own, and these merge. The same `threads` always give the same result.
+        """
+        if type(threads) is int and threads == 1:
+            _update.update(self._state, keys, weights)
+        else:
+            threads = _arguments.at_least(threads, "threads", 1)
+            _update.update_in_threads(self._state, keys, weights, threads)
+
+    # Queries
+
+    def moment(self, k: float, *, confidence: float = 0.95) -> Estimate:
+        """F_k, the sum of |frequency| ** k over the keys, for any real k >= 0."""
+        return _queries.moment(Sample(self._state), _finite_exponent(k), z_score(confidence))
+
+    def norm(self, k: float, *, confidence: float = 0.95) -> Estimate:
+        """F_k ** (1/k), for k > 0. `math.inf` gives the largest frequency."""
+        k = _arguments.exponent(k, "k")
+        if k == 0:
+            raise ValueError("a norm needs k > 0; distinct() gives F_0")
+        return _queries.norm(Sample(self._state), k, z_score(confidence))
+
+    def distinct(self, *, confidence: float = 0.95) -> Estimate:
+        """F_0, the number of keys whose frequency is not 0."""
+        return self.moment(0, confidence=confidence)
+
+    def entropy(self, base: float = 2, order: float = 1, *, confidence: float = 0.95) -> Estimate:
+        """The entropy of the keys' distribution: Shannon's, or Rényi's for another `order`.
+
+        A sketch that is known to have negative counts raises ValueError.
+        """
+        base, order = _arguments.real_number(base, "base"), _arguments.exponent(order, "order")
+        if not 1 < base < math.inf:
+            raise ValueError(f"base must be above 1, such as 2 or math.e, not {base}")
+        return _queries.entropy(Sample(self._state), base, order, z_score(confidence))
+
+    def gsum(
+        self, g: Callable[[NDArray[np.float64]], ArrayLike], *, confidence: float = 0.95
+    ) -> Estimate:
+        """The sum of g(frequency) over the keys, for a vectorised g with g(0) = 0.
+
+        g gets whole numbers as floats, negative ones too if any weight was negative.
+        """
+        return _queries.gsum(Sample(self._state), g, z_score(confidence))
+
+    def histogram(self, edges: Iterable[float], *, confidence: float = 0.95) -> list[Estimate]:
+        """How many keys have edges[i] <= |frequency| < edges[i + 1]. The last may be `math.inf`."""
+        bands = _arguments.band_edges(edges)
+        return _queries.histogram(Sample(self._state), bands, z_score(confidence))
+
+    def count(self, key: object, *, confidence: float = 0.95) -> Estimate:
+        """The frequency of one key."""
+        return _heavy.count(self._state, key, z_score(confidence))
+
+    def top(self, n: int = 10, *, confidence: float = 0.95) -> list[tuple[Any, Estimate]]:
+        """Up to `n` keys with their frequencies, largest in magnitude first.
+
+        Keys that cannot be told from noise are left out. A key whose label was not kept comes
+        back as an `UnknownKey`.
+        """
+        return _heavy.top(self._state, _arguments.at_least(n, "n", 0), z_score(confidence))
+
+    def inner(self, other: RecursiveSketch, *, confidence: float = 0.95) -> Estimate:
+        """The sum over the keys of the product of their two frequencies: the size of the join."""
+        with self._hold_with(other):
+            return _inner.inner(self._state, other._state, z_score(confidence))
+
+    @property
+    def total(self) -> int:
+        """The sum of all weights. It is always exact."""
+        with self._state as state:
+            return state.total
+
+    @property
+    def missing(self) -> int:
+        """How many missing values were skipped."""
+        with self._state as state:
+            return state.missing
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the stream has always fitted, so that every answer is exact."""
+        with self._state as state:
+            return state.depth == 0
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes in use now, labels included. Never more than `memory`."""
+        with self._state as state:
+            return state.nbytes
+
+    @property
+    def memory(self) -> int:
+        """The cap, in bytes."""
+        with self._state as state:
+            return state.memory
+
+    @property
+    def seed(self) -> int:
+        return self._state.seed
+
+    # Combining
+
+    def merge(self, other: RecursiveSketch) -> None:
+        """Add the stream of `other`, which is not changed. The smaller memory of the two holds."""
+        with self._hold_with(other):
+            self._state.become(self._state.plus(other._state, 1))
+
+    def __add__(self, other: RecursiveSketch) -> Self:
+        return self._plus(other, 1) if isinstance(other, RecursiveSketch) else NotImplemented
+
+    def __sub__(self, other: RecursiveSketch) -> Self:
+        """The change from the stream of `other` to this one."""
+        return self._plus(other, -1) if isinstance(other, RecursiveSketch) else NotImplemented
+
+    def __radd__(self, zero: int) -> Self:
+        """`sum` starts from 0."""
+        return self.copy() if type(zero) is int and zero == 0 else NotImplemented
+
+    def _plus(self, other: RecursiveSketch, sign: int) -> Self:
+        with self._hold_with(other):
+            return self._of(self._state.plus(other._state, sign))
+
+    @contextmanager
+    def _hold_with(self, other: RecursiveSketch) -> Iterator[None]:
+        if not isinstance(other, RecursiveSketch):
+            raise TypeError(f"other must be a RecursiveSketch, not {type(other).__name__}")
+        if self.seed != other.seed:
+            raise ValueError(
+                f"sketches of seed {self.seed} and seed {other.seed} cannot be combined; "
+                "make both with one seed"
+            )
+        # Every thread takes two locks in the same order, so none can deadlock.
+        first, second = sorted([self._state, other._state], key=id)
+        with first, second:
+            yield
+
+    # Storing
+
+    def copy(self) -> Self:
+        """A sketch that shares nothing with this one."""
+        with self._state as state:
+            return self._of(state.copy())
+
+    def to_bytes(self) -> bytes:
+        """The sketch in the format of docs/format.md, which every later release reads."""
+        with self._state as state:
+            return _format.dump(state)
+
+    @classmethod
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
+        """The sketch that `to_bytes` gave. Damaged or foreign bytes raise ValueError."""
+        return cls._of(_format.parse(_arguments.byte_view(data)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_bytes()` to a file. If that fails, an older file there is left whole."""
+        write_atomically(path, self.to_bytes())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """The sketch that `save` wrote. A damaged or foreign file raises ValueError."""
+        with open(os.fspath(path), "rb") as file:
+            try:
+                return cls._of(_format.read(file))
+            except ValueError as error:
+                raise ValueError(f"{os.fsdecode(path)}: {error}") from None
+
+    @classmethod
+    def _of(cls, state: State) -> Self:
+        sketch = cls.__new__(cls)
+        sketch._state = state
+        return sketch
+
+    def __copy__(self) -> Self:
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self.copy()
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
+        return type(self).from_bytes, (self.to_bytes(),)
+
+    def __sizeof__(self) -> int:
+        return self.nbytes
+
+    def __repr__(self) -> str:
+        return (
+            f"<RecursiveSketch total={self.total:,}, {'exact' if self.is_exact else 'estimating'}, "
+            f"{self.nbytes:,} of {self.memory:,} bytes, seed={self.seed}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table(self)
+
+
+def _finite_exponent(k: object) -> float:
+    number = _arguments.exponent(k, "k")
+    if number == math.inf:
+        raise ValueError("k must be finite; norm(math.inf) gives the largest frequency")
+    return number
