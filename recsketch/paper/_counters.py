@@ -1,0 +1,112 @@
+"""Rows of signed counters, and how an F_k cover is read from them."""
+
+import math
+from abc import abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recsketch import _backend
+from recsketch.paper import _hashes, _rows, _sizes
+from recsketch.paper._arguments import check_distinct, check_fits, check_seed, fraction, real, whole
+from recsketch.paper._summary import Columns, Summary, Weights
+from recsketch.paper.cover import Cover
+from recsketch.paper.exact import powers
+from recsketch.paper.keys import Keys
+
+_MOST_CELLS = 1 << 32
+_NEVER = np.iinfo(np.int64).max
+# A counter this many standard deviations out is taken to hold a heavy key, not noise.
+_OUTLIER = 4
+
+
+class Counters(Summary):
+    _CELL_BYTES = 8
+
+    def __init__(self, width: int, rows: int, seed: int) -> None:
+        self._seed = check_seed(seed)
+        rows, width = whole("rows", rows, 1, _hashes.ROW_LIMIT), whole("width", width, 1)
+        if rows % 2 == 0:
+            raise ValueError(f"rows must be odd, so that they have a median, not {rows}")
+        check_fits(f"this {type(self).__name__}", rows * width * self._CELL_BYTES)
+        self._counters = np.zeros((rows, whole("width", width, 1, _MOST_CELLS)), np.int64)
+
+    @property
+    def nbytes(self) -> int:
+        return self._counters.size * self._CELL_BYTES
+
+    def _settings(self) -> dict[str, Any]:
+        rows, width = self._counters.shape
+        return {"width": width, "rows": rows, "seed": self._seed}
+
+    def _add(self, keys: Keys, weights: Weights, columns: Columns) -> None:
+        self._count(keys.codes, weights)
+
+    def _absorb(self, other: Self) -> None:
+        self._counters += other._counters
+
+    def _count(self, codes: NDArray[np.uint64], weights: Weights) -> None:
+        _rows.add(_backend.ACTIVE, self._seed, self._counters, codes, weights, _NEVER)
+
+    def _read(self, codes: NDArray[np.uint64]) -> Weights:
+        return _rows.read(_backend.ACTIVE, self._seed, self._counters, codes)
+
+
+class CounterOracle(Counters):
+    def __init__(
+        self,
+        k: float,
+        width: int,
+        rows: int = 7,
+        seed: int = 0,
+        *,
+        keep: int | None = None,
+        epsilon: float | None = None,
+    ) -> None:
+        self._k = real("k", k)
+        self._epsilon = None if epsilon is None else fraction("epsilon", epsilon)
+        width = whole("width", width, 1)
+        self._keep = _sizes.keys_to_keep(width) if keep is None else whole("keep", keep, 1)
+        super().__init__(width, rows, seed)
+
+    @classmethod
+    def for_cover(
+        cls, k: float, alpha: float, epsilon: float, delta: float, distinct: int, seed: int = 0
+    ) -> Self:
+        """Sized to give an (`alpha`, `epsilon`)-cover with probability 1 - `delta`."""
+        k, alpha = real("k", k), fraction("alpha", alpha, or_one=True)
+        epsilon, distinct = fraction("epsilon", epsilon), check_distinct(distinct)
+        rows = _sizes.rows_for(distinct, fraction("delta", delta))
+        width = _sizes.cover_width(k, alpha, epsilon, distinct)
+        check_fits(f"this {cls.__name__}", rows * width * cls._CELL_BYTES)
+        return cls(k, math.ceil(width), rows, seed, keep=math.ceil(2 / alpha), epsilon=epsilon)
+
+    def cover(self) -> Cover:
+        self._check_whole()
+        keys, counts = self._candidates()
+        clear = np.flatnonzero(counts > self._threshold())
+        return Cover(keys[clear], powers(counts[clear], self._k))
+
+    @abstractmethod
+    def _candidates(self) -> tuple[Keys, Weights]:
+        """Different keys that may be heavy, and the estimated magnitudes of their counts."""
+
+    def _settings(self) -> dict[str, Any]:
+        return {"k": self._k, **super()._settings(), "keep": self._keep, "epsilon": self._epsilon}
+
+    def _threshold(self) -> float:
+        """What a count must exceed for its key to be in the cover."""
+        error = _sizes.ERROR_BOUND * self._noise()
+        if self._epsilon is None:
+            return error
+        return error * (1 + _sizes.errors_in_count(self._k, self._epsilon))
+
+    def _noise(self) -> float:
+        """The standard deviation of a counter, leaving out up to `keep` outliers a row."""
+        squares = np.sort(self._counters.astype(np.float64) ** 2, axis=None)
+        means = np.cumsum(squares) / np.arange(1, len(squares) + 1)
+        last_ordinary = np.flatnonzero(squares <= _OUTLIER**2 * means)[-1]
+        return math.sqrt(
+            means[max(last_ordinary, len(means) - 1 - self._keep * len(self._counters))]
+        )

@@ -1,0 +1,28 @@
+import numpy as np
+from numpy.typing import NDArray
+
+KEY_BITS: int
+
+def add(
+    backend: int,
+    seed: int,
+    counters: NDArray[np.int64],
+    codes: NDArray[np.uint64],
+    weights: NDArray[np.int64],
+    bar: int,
+) -> NDArray[np.intp]: ...
+def read(
+    backend: int, seed: int, counters: NDArray[np.int64], codes: NDArray[np.uint64]
+) -> NDArray[np.int64]: ...
+def add_bits(
+    backend: int,
+    seed: int,
+    bit_counters: NDArray[np.int64],
+    tags: NDArray[np.uint64],
+    codes: NDArray[np.uint64],
+    kinds: NDArray[np.uint8],
+    weights: NDArray[np.int64],
+) -> None: ...
+def cells(
+    backend: int, seed: int, row: int, width: int, codes: NDArray[np.uint64]
+) -> NDArray[np.intp]: ...

@@ -1,0 +1,52 @@
+"""The space bounds for F_k that the paper proves or cites."""
+
+import math
+from typing import NamedTuple
+
+from recsketch.paper._arguments import fraction, real, whole
+from recsketch.paper._sizes import iterated_log
+
+__all__ = ["SpaceBounds", "space_bounds"]
+
+
+class SpaceBounds(NamedTuple):
+    """Bits, with each hidden constant set to 1. Compare their growth, not their values.
+
+    Below, B is k² ε^(-2-4/k) n^(1-2/k).
+    """
+
+    indyk_woodruff: float
+    """ε^-12 log²n log⁶m n^(1-2/k), in two passes."""
+    bhuvanagiri: float
+    """B log²m log(nm): Bhuvanagiri, Ganguly, Kesh and Saha."""
+    a0: float
+    """B log m log(nm) (log n)^(1+6/k)."""
+    algorithm_5_4: float
+    """B log m log(nm) (log log n)⁴."""
+    theorem_5_5: float
+    """B log m log(nm) g_t(n)."""
+    closing_remark: float
+    """n^(1-2/k) g_t(n) log n (log n + log log m), for constant ε. No code here attains it."""
+    lower: float
+    """n^(1-2/k)."""
+    lower_announced: float
+    """n^(1-2/k) log n: Jayram and Woodruff."""
+
+
+def space_bounds(n: float, m: float, k: float, epsilon: float, t: int = 1) -> SpaceBounds:
+    """The bounds for `m` items over `n` keys. Logarithms are to base 2, and never below 1."""
+    n, m, k = real("n", n, 1), real("m", m, 1), real("k", k, 2)
+    epsilon, t = fraction("epsilon", epsilon, or_one=True), whole("t", t, 1)
+    log_n, log_m, g = iterated_log(n, 1), iterated_log(m, 1), iterated_log(n, t)
+    lower = math.pow(n, 1 - 2 / k)
+    shared = k**2 * math.pow(epsilon, -2 - 4 / k) * lower * log_m * (log_n + log_m)
+    return SpaceBounds(
+        indyk_woodruff=epsilon**-12 * log_n**2 * log_m**6 * lower,
+        bhuvanagiri=shared * log_m,
+        a0=shared * math.pow(log_n, 1 + 6 / k),
+        algorithm_5_4=shared * iterated_log(n, 2) ** 4,
+        theorem_5_5=shared * g,
+        closing_remark=lower * g * log_n * (log_n + iterated_log(m, 2)),
+        lower=lower,
+        lower_announced=lower * log_n,
+    )

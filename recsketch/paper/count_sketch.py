@@ -1,0 +1,79 @@
+"""Count-Sketch (Theorem 5.2) and the F_k oracle on it (Corollary 5.3)."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recsketch import _backend
+from recsketch.paper import _hashes, _rows
+from recsketch.paper._counters import CounterOracle, Counters
+from recsketch.paper._summary import Columns, Weights
+from recsketch.paper.keys import Keys, whole_batches
+
+__all__ = ["CountSketch", "CountSketchOracle"]
+
+
+class CountSketch(Counters):
+    """An odd number of `rows` of `width` signed counters, each row with its own 4-wise hash.
+
+    One row's estimate of a count is unbiased, with variance at most F_2 / `width`. The answer is
+    the median over the rows. The sketch is linear, so deletions and merges lose nothing.
+    """
+
+    def __init__(self, width: int, rows: int = 7, seed: int = 0) -> None:
+        super().__init__(width, rows, seed)
+
+    def query(self, keys: Any) -> NDArray[np.int64]:
+        """The estimated count of each key."""
+        self._check_whole()
+        if isinstance(keys, Keys):
+            return self._read(keys.codes)
+        parts = [self._read(batch.codes) for batch in whole_batches(keys)]
+        return np.concatenate([np.empty(0, np.int64), *parts])
+
+    def count(self, key: Any) -> int:
+        """The estimated count of one key."""
+        return int(self.query([key])[0])
+
+
+class CountSketchOracle(CounterOracle):
+    """A Count-Sketch and the `keep` keys that it rates highest: CS in Corollary 5.3.
+
+    The cover has those that stand clear of the noise, each with its estimated count to the power
+    `k`. With `epsilon` it has only those whose weight is known to within 1 ± `epsilon`.
+    Keys are noted as they arrive, so weights must not be negative.
+    """
+
+    _takes_deletions = False
+    _bar = 0  # What a key's estimate must exceed for the key to be noted.
+    _noted = Keys()
+
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + self._noted.nbytes
+
+    def _add(self, keys: Keys, weights: Weights, columns: Columns) -> None:
+        rising = _rows.add(
+            _backend.ACTIVE, self._seed, self._counters, keys.codes, weights, self._bar
+        )
+        if len(rising):
+            self._note(keys[rising])
+
+    def _absorb(self, other: Self) -> None:
+        super()._absorb(other)
+        self._note(other._noted)
+
+    def _note(self, keys: Keys) -> None:
+        new = keys[_hashes.first_unknown(self._noted.codes, keys.codes)]
+        known = len(self._noted)
+        # Letting the list grow to twice its size spreads the cost of ranking it.
+        if known + len(new) > 2 * self._keep:
+            estimates = self._read(np.concatenate([self._noted.codes, new.codes]))
+            best = np.argpartition(-estimates, self._keep - 1)[: self._keep]
+            self._bar = max(0, int(estimates[best].min()))
+            self._noted, new = self._noted[best[best < known]], new[best[best >= known] - known]
+        self._noted = Keys.concatenate([self._noted, new])
+
+    def _candidates(self) -> tuple[Keys, Weights]:
+        return self._noted, self._read(self._noted.codes)

@@ -1,0 +1,96 @@
+"""Section 3: covers, the oracles that find them, and Definition 3.2."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from recsketch.paper._arguments import fraction, real
+from recsketch.paper.explicit import alpha_core
+from recsketch.paper.keys import Keys
+
+__all__ = ["Cover", "Oracle", "is_cover"]
+
+_SHOWN = 4
+
+
+class Cover:
+    """Different keys with approximate weights, the heaviest first: Q in Definition 3.1.
+
+    Give keys and their weights, or one mapping from key to weight.
+    """
+
+    __slots__ = ("_keys", "_weights")
+
+    def __init__(self, keys: Any = (), weights: ArrayLike | None = None) -> None:
+        if isinstance(keys, Mapping):
+            if weights is not None:
+                raise TypeError("a mapping already has weights; pass it alone")
+            keys, weights = list(keys), list(keys.values())
+        column = Keys(keys)
+        values = np.asarray(() if weights is None else weights, np.float64)
+        if values.shape != (len(column),):
+            raise ValueError(f"{len(column)} keys need as many weights, not shape {values.shape}")
+        if not np.isfinite(values).all():
+            raise ValueError("the weights of a cover must be finite")
+        if len(column.unique()) != len(column):
+            raise ValueError("a key may be in a cover only once")
+        order = np.argsort(-values, kind="stable")
+        self._keys, self._weights = column[order], values[order]
+        self._weights.setflags(write=False)
+
+    @property
+    def keys(self) -> Keys:
+        return self._keys
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        return self._weights
+
+    def items(self) -> list[tuple[Any, float]]:
+        """The (key, weight) pairs."""
+        return list(zip(self._keys, self._weights.tolist(), strict=True))
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __repr__(self) -> str:
+        pairs = zip(self._keys[:_SHOWN], self._weights, strict=False)
+        shown = [f"{key!r}: {weight:g}" for key, weight in pairs] + ["..."] * (len(self) > _SHOWN)
+        return f"Cover({{{', '.join(shown)}}})"
+
+
+@runtime_checkable
+class Oracle(Protocol):
+    """Finds the heavy entries of the vector that a stream defines: HH in Algorithm 4.1.
+
+    `RecursiveSum.merge` also needs a `merge(other)` of its oracles, and its `nbytes` an `nbytes`.
+    """
+
+    def update(self, keys: Keys, weights: NDArray[np.int64], /, *_: Any, **columns: Any) -> None:
+        """Take the next items. Columns given to `RecursiveSum.update` arrive by their names."""
+
+    def cover(self) -> Cover:
+        """The heavy keys so far, each with its approximate entry of the vector."""
+
+
+def is_cover(
+    cover: Cover, vector: Cover | Mapping[Any, float] | ArrayLike, alpha: float, epsilon: float
+) -> bool:
+    """Definition 3.2: every weight is within 1 ± `epsilon`, and no `alpha`-major key is left out.
+
+    `vector` is the whole truth: a mapping, a `Cover`, or an array whose positions are the keys.
+    """
+    alpha, epsilon = fraction("alpha", alpha, or_one=True), real("epsilon", epsilon)
+    if isinstance(vector, Mapping):
+        vector = Cover(vector)
+    elif not isinstance(vector, Cover):
+        vector = Cover(np.arange(np.size(vector)), vector)
+    _, in_cover, in_vector = np.intersect1d(
+        cover.keys.codes, vector.keys.codes, assume_unique=True, return_indices=True
+    )
+    truth = np.zeros(len(cover))
+    truth[in_cover] = vector.weights[in_vector]
+    has_majors = np.isin(alpha_core(vector.weights, alpha), in_vector).all()
+    return bool(has_majors and (np.abs(cover.weights - truth) <= epsilon * truth).all())

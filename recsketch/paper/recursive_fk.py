@@ -1,0 +1,120 @@
+"""A_0, Algorithm 5.4 and Theorem 5.5: F_k from recursions nested to any depth."""
+
+import math
+import statistics
+from typing import Any, Self
+
+from recsketch.estimate import Estimate
+from recsketch.paper import _hashes, _sizes
+from recsketch.paper._arguments import check_distinct, check_fits, check_seed, fraction, real, whole
+from recsketch.paper._summary import Columns, Summary, Weights
+from recsketch.paper.count_sketch import CountSketchOracle
+from recsketch.paper.exact import ExactOracle, TooManyKeysError
+from recsketch.paper.keys import Keys
+from recsketch.paper.recursive_sum import Estimator, RecursiveSum
+
+__all__ = ["RecursiveFk"]
+
+# g_t(2^64) is 1 from t = 5 on, so further depths would only add single levels.
+_MOST_DEPTH = 8
+_INNER_DELTA = 1 / 3
+_BASE_KEY_BYTES = 17
+_NOTED_BYTES_PER_CELL = 2 * 9 / 8
+
+
+class RecursiveFk(Summary):
+    """F_k to within 1 ± `epsilon` with probability 1 - `delta`, for at most `distinct` keys.
+
+    Depth 0 is A_0: about log n levels of `CountSketchOracle` over an exact base. Depth t runs
+    about g_(t+1)(n) levels over a depth t - 1 instance that is sized for the keys left. The answer
+    is the median of O(log 1/`delta`) copies. The constants in the sizes are measured, not proved.
+    """
+
+    _takes_deletions = False
+
+    def __init__(
+        self,
+        k: float,
+        epsilon: float = 0.1,
+        delta: float = 1 / 3,
+        distinct: int = 10**7,
+        depth: int = 1,
+        seed: int = 0,
+    ) -> None:
+        self._k, self._distinct = real("k", k), check_distinct(distinct)
+        self._epsilon, self._delta = fraction("epsilon", epsilon), fraction("delta", delta)
+        self._depth, self._seed = whole("depth", depth, 0, _MOST_DEPTH), check_seed(seed)
+        self._layout = _sizes.layout(self._k, self._epsilon, self._distinct, self._depth)
+        copies = _sizes.copies_for(self._delta, _sizes.COPY_FAILURE)
+        check_fits("this RecursiveFk", copies * self._bytes_per_copy())
+        seeds = (_hashes.child_seed(self._seed, copy) for copy in range(copies))
+        self._copies = [
+            RecursiveSum(self._oracle, self._base, self._layout.levels, seed) for seed in seeds
+        ]
+
+    def estimate(self) -> Estimate:
+        """F_k, in an interval that holds it with probability 1 - `delta`."""
+        self._check_whole()
+        values = []
+        for copy in self._copies:
+            try:
+                values.append(copy.estimate())
+            except TooManyKeysError:
+                continue  # One of the ways in which a minority of the copies may err.
+        if 2 * len(values) < len(self._copies):
+            raise TooManyKeysError(
+                f"too many keys reached the exact base: the stream has more than the "
+                f"{self._distinct:,} keys that this RecursiveFk was sized for; raise distinct"
+            )
+        value = statistics.median(values)
+        if self._layout.levels == 0 or self._weight == 0:
+            return Estimate(value, value, value, exact=True)
+        least, most = self._possible()
+        ends = value, value / (1 + self._epsilon), value / (1 - self._epsilon)
+        return Estimate(*(min(max(end, least), most) for end in ends))
+
+    @property
+    def nbytes(self) -> int:
+        return sum(copy.nbytes for copy in self._copies)
+
+    def __repr__(self) -> str:
+        median = f", the median of {len(self._copies)} copies of" * (len(self._copies) > 1)
+        return f"{super().__repr__()}{median}\n" + repr(self._copies[0]).partition("\n")[2]
+
+    def _settings(self) -> dict[str, Any]:
+        names = ("k", "epsilon", "delta", "distinct", "depth", "seed")
+        return {name: getattr(self, f"_{name}") for name in names}
+
+    def _oracle(self, level: int, seed: int) -> CountSketchOracle:
+        return CountSketchOracle(self._k, math.ceil(self._layout.width), self._layout.rows, seed)
+
+    def _base(self, seed: int) -> Estimator:
+        keys, depth = self._layout.keys_below, self._depth - 1
+        if depth < 0:
+            return ExactOracle(self._k, capacity=keys)
+        return RecursiveFk(
+            self._k, self._epsilon, _INNER_DELTA, distinct=keys, depth=depth, seed=seed
+        )
+
+    def _bytes_per_copy(self) -> float:
+        nbytes, keys = 0.0, self._distinct
+        for depth in range(self._depth, -1, -1):
+            levels, rows, width, keys = _sizes.layout(self._k, self._epsilon, keys, depth)
+            nbytes += levels * width * (8 * rows + _NOTED_BYTES_PER_CELL) if levels else 0
+        return nbytes + keys * _BASE_KEY_BYTES
+
+    def _possible(self) -> tuple[float, float]:
+        """F_k lies between what it would be with every key different and with all keys alike."""
+        try:
+            alike = math.pow(self._weight, self._k)
+        except OverflowError:
+            alike = math.inf
+        return min(float(self._weight), alike), max(float(self._weight), alike)
+
+    def _add(self, keys: Keys, weights: Weights, columns: Columns) -> None:
+        for copy in self._copies:
+            copy.update(keys, weights)
+
+    def _absorb(self, other: Self) -> None:
+        for ours, theirs in zip(self._copies, other._copies, strict=True):
+            ours.merge(theirs)

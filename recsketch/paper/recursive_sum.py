@@ -1,0 +1,158 @@
+"""Algorithm 4.1: the sum of any separable vector, from an oracle for its heavy entries."""
+
+import inspect
+import math
+import textwrap
+from collections.abc import Callable
+from typing import Any, Protocol, Self, SupportsFloat, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from recsketch.paper import _halving
+from recsketch.paper._arguments import check_seed, whole
+from recsketch.paper._summary import Columns, Summary, Weights, select
+from recsketch.paper.cover import Cover, Oracle
+from recsketch.paper.keys import Keys
+from recsketch.recursion import Core, recursive_sum
+
+__all__ = ["Estimator", "RecursiveSum"]
+
+
+@runtime_checkable
+class Estimator(Protocol):
+    """Sums the vector that a stream defines, exactly or not: the base of a `RecursiveSum`."""
+
+    def update(self, keys: Keys, weights: NDArray[np.int64], /, *_: Any, **columns: Any) -> None:
+        """Take the next items, as `Oracle.update` does."""
+
+    def estimate(self) -> SupportsFloat:
+        """The sum so far."""
+
+
+class RecursiveSum(Summary):
+    """The sum of a vector in which each key's entry depends on that key's items alone.
+
+    `oracle(level, seed)` makes the oracle of each of `levels` levels, and `base(seed)` the
+    `Estimator` below them. Level j sees D_j, about one key in 2^j, and the base sees D_levels.
+    Each part must take its randomness from the seed that it is given. With an exact base the
+    estimate is then unbiased, whatever the oracles return.
+    """
+
+    def __init__(
+        self,
+        oracle: Callable[[int, int], Oracle],
+        base: Callable[[int], Estimator],
+        levels: int,
+        seed: int = 0,
+    ) -> None:
+        levels = whole("levels", levels, 0, _halving.MOST_LEVELS)
+        self._seed = check_seed(seed)
+        if not (callable(oracle) and callable(base)):
+            raise TypeError("pass factories: oracle(level, seed) and base(seed) make the parts")
+        self._oracles = tuple(oracle(j, _halving.oracle_seed(self._seed, j)) for j in range(levels))
+        self._base = base(_halving.base_seed(self._seed))
+        for made in self._oracles:
+            if not isinstance(made, Oracle):
+                raise TypeError(f"an oracle needs update and cover, and {made!r} lacks one")
+        if not isinstance(self._base, Estimator):
+            raise TypeError(f"a base needs update and estimate, and {self._base!r} lacks one")
+        if len(set(map(id, self._parts))) <= levels:
+            raise ValueError("the factories must make a new object at each call")
+        self._takes_deletions = all(getattr(p, "_takes_deletions", True) for p in self._parts)
+
+    @property
+    def oracles(self) -> tuple[Oracle, ...]:
+        """The oracle of each level, from level 0."""
+        return self._oracles
+
+    @property
+    def base(self) -> Estimator:
+        return self._base
+
+    def update(self, keys: Any, weights: Any = None, **columns: ArrayLike) -> None:
+        """Add items. A column has one row for each key, and is passed on under its name."""
+        arrays = {name: np.asarray(column) for name, column in columns.items()}
+        for name, array in arrays.items():
+            if array.ndim == 0 or np.ma.is_masked(columns[name]):
+                raise ValueError(f"column {name!r} must be an array with a value for each key")
+        for part in (*self._oracles[:1], self._base):
+            if arrays or not isinstance(part, Summary):
+                _check_takes(part, arrays)
+        self._update(keys, weights, arrays)
+
+    def estimate(self) -> float:
+        """Y_0. Clamping would bias it, so poor oracles can make it negative."""
+        self._check_whole()
+        base, cores = float(self._base.estimate()), []
+        for level, oracle in enumerate(self._oracles):
+            cover = oracle.cover()
+            if not isinstance(cover, Cover):
+                raise TypeError(f"cover() must return a Cover, not {type(cover).__name__}")
+            cores.append(
+                Core(cover.weights, _halving.survives(self._seed, level, cover.keys.codes))
+            )
+        with np.errstate(over="ignore", invalid="ignore"):
+            total = recursive_sum(base, cores)
+        if not math.isfinite(total):
+            raise OverflowError("the sum is beyond the range of a float")
+        return total
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in self._parts)
+
+    def __repr__(self) -> str:
+        lines = [f"{len(self._oracles)} levels, from {first!r}" for first in self._oracles[:1]]
+        body = textwrap.indent("\n".join([*lines, f"over {self._base!r}"]), "  ")
+        return f"{super().__repr__()}\n{body}"
+
+    @property
+    def _parts(self) -> tuple[Any, ...]:
+        return (*self._oracles, self._base)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"levels": len(self._oracles), "seed": self._seed}
+
+    def _add(self, keys: Keys, weights: Weights, columns: Columns) -> None:
+        for level, part in enumerate(self._parts):
+            if not len(keys):
+                return
+            # The same arrays go on to the next level, so no oracle may write to them.
+            weights, columns = _read_only(weights), {n: _read_only(c) for n, c in columns.items()}
+            part.update(keys, weights, **columns)
+            if part is not self._base:
+                kept = _halving.survivors(self._seed, level, keys.codes)
+                keys, weights, columns = keys[kept], weights[kept], select(columns, kept)
+
+    def _check_merge(self, other: Self) -> None:
+        super()._check_merge(other)
+        for ours, theirs in zip(self._parts, other._parts, strict=True):
+            if isinstance(ours, Summary):
+                ours._check_merge(theirs)
+            elif type(ours) is not type(theirs):
+                raise TypeError(f"cannot merge {type(theirs).__name__} into {type(ours).__name__}")
+            elif not hasattr(ours, "merge"):
+                raise TypeError(f"cannot merge: {type(ours).__name__} has no merge method")
+
+    def _absorb(self, other: Self) -> None:
+        for ours, theirs in zip(self._parts, other._parts, strict=True):
+            ours.merge(theirs)
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.setflags(write=False)
+    return view
+
+
+def _check_takes(part: Oracle | Estimator, columns: Columns) -> None:
+    try:
+        inspect.signature(part.update).bind("keys", "weights", **columns)
+    except TypeError as error:
+        raise TypeError(
+            f"{type(part).__name__}.update cannot take keys, weights and the columns "
+            f"{list(columns)}: {error}"
+        ) from None
+    except ValueError:
+        return  # A compiled method may have no signature to check.
