@@ -104,7 +104,7 @@ class AMSOracle(CounterOracle):
         kinds = spelling[:, 8]
         keys = Keys._make(codes, kinds)
         homes = _rows.cells(_backend.ACTIVE, self._seed, row, self._counters.shape[1], _tags(keys))
-        return keys[(homes == cells) & (kinds >= NATURAL) & (kinds <= HASHED)]
+        return keys[np.flatnonzero((homes == cells) & (kinds >= NATURAL) & (kinds <= HASHED))]
 
 
 def _tags(keys: Keys) -> NDArray[np.uint64]:

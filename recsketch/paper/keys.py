@@ -174,7 +174,11 @@ def _owned(batch: Batch) -> Keys:
 def _joined(parts: list[Keys]) -> tuple[NDArray[np.uint64], NDArray[np.uint8], NDArray[Any] | None]:
     codes = np.concatenate([np.empty(0, np.uint64), *(part._codes for part in parts)])
     kinds = np.concatenate([np.empty(0, np.uint8), *(part._kinds for part in parts)])
-    if all(part._own_labels() is None for part in parts):
+    owned = [part._own_labels() for part in parts]
+    if all(labels is None for labels in owned):
         return codes, kinds, None
-    labels = [np.full(len(p), None, object) if p._labels is None else p._labels for p in parts]
-    return codes, kinds, np.concatenate(labels)
+    filled = [
+        np.full(len(part), None, object) if labels is None else labels
+        for part, labels in zip(parts, owned, strict=True)
+    ]
+    return codes, kinds, np.concatenate(filled)

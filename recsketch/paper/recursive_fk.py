@@ -71,7 +71,8 @@ class RecursiveFk(Summary):
             return Estimate(value, value, value, exact=True)
         least, most = self._possible()
         ends = value, value / (1 + self._epsilon), value / (1 - self._epsilon)
-        return Estimate(*(min(max(end, least), most) for end in ends))
+        value, low, high = (min(max(end, least), most) for end in ends)
+        return Estimate(value, low, high)
 
     @property
     def nbytes(self) -> int:

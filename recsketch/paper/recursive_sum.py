@@ -76,7 +76,7 @@ class RecursiveSum(Summary):
         for name, array in arrays.items():
             if array.ndim == 0 or np.ma.is_masked(columns[name]):
                 raise ValueError(f"column {name!r} must be an array with a value for each key")
-        for part in (*self._oracles[:1], self._base):
+        for part in (self._parts[0], self._base):
             if arrays or not isinstance(part, Summary):
                 _check_takes(part, arrays)
         self._update(keys, weights, arrays)

@@ -63,9 +63,12 @@ def test_random_halves_are_fair_and_independent_of_each_other():
 
 
 def test_lemma_2_5_on_a_long_vector():
-    vector = 1 / np.arange(1, 5001)
-    values = [recursive_estimate(vector, 0.01, random_halves(5000, 7, seed)) for seed in range(30)]
-    assert np.mean(np.abs(np.array(values) / vector.sum() - 1) >= 0.1) <= 0.2
+    vector, gamma, levels = 1 / np.arange(1, 50_001), 0.1, 4
+    alpha = gamma**2 / levels**3
+    assert len(alpha_core(vector, alpha)) < len(vector) / 50
+    halves = (random_halves(len(vector), levels, seed) for seed in range(20))
+    values = np.array([recursive_estimate(vector, alpha, h) for h in halves])
+    assert np.mean(np.abs(values / vector.sum() - 1) >= gamma) <= 0.2
 
 
 @pytest.mark.parametrize(
