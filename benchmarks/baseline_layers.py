@@ -13,8 +13,6 @@ import numpy as np
 from recsketch.paper import RecursiveFk
 
 LAYER_RATIO = 1.1
-# How far above a substream's noise a layer must start.
-MARGIN = 1.0
 
 
 def layered_moment(a0: RecursiveFk, k: float, seed: int) -> float:
@@ -23,9 +21,7 @@ def layered_moment(a0: RecursiveFk, k: float, seed: int) -> float:
     shift = np.random.default_rng(seed).random()
     total, ceiling = 0.0, math.inf
     for level, oracle in enumerate([*substreams.oracles, substreams.base]):
-        shown_above = (
-            0 if oracle is substreams.base else max(MARGIN * oracle._threshold(), oracle._bar)
-        )
+        shown_above = 0 if oracle is substreams.base else max(oracle._threshold(), oracle._bar)
         floor = min(ceiling, _edge_above(shown_above, shift) ** k)
         weights = oracle.cover().weights
         total += 2**level * weights[(floor <= weights) & (weights < ceiling)].sum()

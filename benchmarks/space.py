@@ -4,8 +4,8 @@
     python benchmarks/space.py --redo "depth 1"    measure one contender again
     python benchmarks/space.py --redo all          about 15 minutes of one core
 
-A size passes if 6 of 9 seeds are within ε on each of the four streams. Sizes are tried in steps
-of about √2, so with so few seeds a figure may be a step off.
+A size passes if two thirds of the seeds are within ε on each of the four streams. Sizes are tried
+in steps of about √2, and with so few seeds a figure may be a step off.
 """
 
 import argparse
@@ -29,9 +29,9 @@ RESULTS, PLOT = HERE / "space.json", HERE.parent / "docs" / "images" / "space.pn
 
 EPSILON = 0.25
 MOMENTS = (3, 4)
-KEY_COUNTS = (10_000, 30_000, 100_000, 300_000, 1_000_000, 10_000_000)
+# Runs on each stream, for each n.
+RUNS = {10_000: 30, 30_000: 30, 100_000: 30, 300_000: 15, 1_000_000: 15, 10_000_000: 9}
 STREAMS = ((4, "last"), (4, "spread"), (1, "last"), (1, "first"))
-RUNS, NEEDED = 9, 6
 EXACT_BYTES_PER_KEY = 16
 SMALLEST_SKETCH = 16 * 1024
 
@@ -93,13 +93,13 @@ def bytes_if_passes(contender: Contender, streams: list[NeedleStream], step: int
     """The most bytes any run held, or None. A stream that fails moves to the front of the list."""
     nbytes = 0
     for stream in streams:
-        hits = misses = 0
-        while hits < NEEDED:
-            run = contender.run(stream, step, RUNS * STREAMS.index(stream.shape) + hits + misses)
+        runs, hits, misses = RUNS[stream.n], 0, 0
+        while 3 * hits < 2 * runs:
+            run = contender.run(stream, step, runs * STREAMS.index(stream.shape) + hits + misses)
             nbytes = max(nbytes, run.nbytes)
             if abs(run.estimate - stream.moment) <= EPSILON * stream.moment:
                 hits += 1
-            elif (misses := misses + 1) > RUNS - NEEDED:
+            elif 3 * (misses := misses + 1) > runs:
                 streams.sort(key=lambda other, failed=stream: other is not failed)
                 return None
     return nbytes
@@ -108,7 +108,7 @@ def bytes_if_passes(contender: Contender, streams: list[NeedleStream], step: int
 def least_size(contender: Contender, streams: list[NeedleStream], step: int) -> dict[str, int]:
     """Walk from `step` to one that passes just above one that fails.
 
-    A failure costs a few runs and a pass some thirty, so this is cheaper than bisection.
+    A failure costs a few runs and a pass dozens, so this is cheaper than bisection.
     """
     nbytes = bytes_if_passes(contender, streams, step)
     if nbytes is None:
@@ -132,8 +132,8 @@ def main() -> None:
     results = json.loads(RESULTS.read_text()) if RESULTS.exists() else []
     results = [row for row in results if not {row["contender"], "all"} & {*options.redo}]
 
-    print(f"epsilon {EPSILON}, {NEEDED} of {RUNS} runs, needles {STREAMS}")
-    for n in KEY_COUNTS:
+    print(f"epsilon {EPSILON}, runs {RUNS}, needles {STREAMS}")
+    for n in RUNS:
         for k in MOMENTS:
             recurse.cache_clear()  # Its keys would keep the last streams in memory.
             streams = [NeedleStream(n, k, *shape) for shape in STREAMS]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recsketch import _backend
-from recsketch._keys.batch import HASHED, NATURAL
+from recsketch._keys.batch import HASHED, NATURAL, NEGATIVE
 from recsketch.estimate import Estimate
 from recsketch.paper import _hashes, _rows, _sizes
 from recsketch.paper._arguments import check_fits, fraction
@@ -104,7 +104,9 @@ class AMSOracle(CounterOracle):
         kinds = spelling[:, 8]
         keys = Keys._make(codes, kinds)
         homes = _rows.cells(_backend.ACTIVE, self._seed, row, self._counters.shape[1], _tags(keys))
-        return keys[np.flatnonzero((homes == cells) & (kinds >= NATURAL) & (kinds <= HASHED))]
+        negative = (kinds == NEGATIVE) & (codes >= np.uint64(1 << 63))
+        possible = (kinds == NATURAL) | (kinds == HASHED) | negative
+        return keys[np.flatnonzero((homes == cells) & possible)]
 
 
 def _tags(keys: Keys) -> NDArray[np.uint64]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recsketch import _backend
+from recsketch._heavy import UnknownKey
 from recsketch._keys import KeyCoder, open_source
 from recsketch._keys.batch import HASHED, Batch
 from recsketch.paper import _hashes
@@ -77,9 +78,14 @@ class Keys:
         return len(self._codes)
 
     def __iter__(self) -> Iterator[Any]:
-        labels = self._own_labels()
+        labels, coder = self._own_labels(), new_coder()
+
+        def key(code: int, kind: int, label: bytes | None) -> Any:
+            lost = kind == HASHED and label is None
+            return UnknownKey(code) if lost else coder.key(code, kind, label)
+
         return map(
-            new_coder().key,
+            key,
             self._codes.tolist(),
             self._kinds.tolist(),
             [None] * len(self) if labels is None else labels,
