@@ -2,53 +2,70 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
-from cpython.float cimport PyFloat_AS_DOUBLE
-from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.datetime cimport (
+    PyDateTime_DATE_GET_HOUR, PyDateTime_DATE_GET_MICROSECOND, PyDateTime_DATE_GET_MINUTE,
+    PyDateTime_DATE_GET_SECOND, PyDateTime_GET_DAY, PyDateTime_GET_MONTH, PyDateTime_GET_YEAR,
+    date, datetime, import_datetime, timedelta_days, timedelta_microseconds, timedelta_seconds,
+)
+from cpython.float cimport PyFloat_AsDouble
+from cpython.number cimport PyNumber_Index
 from cpython.object cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM, PyTuple_GET_SIZE
+from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_GetLength
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from recsketch._kernels.codes cimport HASHED, NATURAL, NEGATIVE, NO_KEY
+from recsketch._kernels.codes cimport HASHED, NATURAL, NEGATIVE
 from recsketch._keys.buffers cimport tagged
+from recsketch._keys.plain cimport NOT_PLAIN, STACK_CHARACTERS, plain_code, short_text_code
 from recsketch._keys.polynomial cimport (
-    BYTES, DATE, MAX_DEPTH, NAIVE, REACH, TEXT, TUPLE, Polynomial, add_cell, bytes_code, finish,
-    float_code, integer_code, put_utf8, seed_polynomial, tuple_point,
+    AWARE, BYTES, DATE, MAX_DEPTH, NAIVE, TEXT, TUPLE, Polynomial, add_cell, bytes_code, finish,
+    float_code, seed_polynomial, time_code, tuple_point,
 )
-from recsketch._keys.strings cimport PyUnicode_GET_LENGTH, ascii_code, is_ascii
+
+import numpy as np
 
 from recsketch._keys.decoding import decode
 from recsketch._keys.labels import Label, integer_label, number_label, tuple_label
 from recsketch._keys.scalars import MUTABLE, simplify
 
-
-cdef extern from "Python.h":
-    int PyUnicode_KIND(object text)
-    void* PyUnicode_DATA(object text)
-    unsigned int PyUnicode_READ(int kind, void* data, Py_ssize_t index)
-    Py_ssize_t PyUnicode_GetLength(object text) except -1
+import_datetime()
 
 cdef enum:
-    STACK_CHARACTERS = 256
     OBJECT_BYTES = 64
 
+# What a loop over an array yields.
+cdef frozenset NUMPY_INTEGERS = frozenset(np.dtype(code).type for code in np.typecodes["AllInteger"])
+cdef frozenset NUMPY_FLOATS = frozenset((np.float16, np.float32, np.float64))
 
-cdef int text_code(const Polynomial* poly, str key, uint64_t* code) except -1:
-    """Encodes by hand, as PyUnicode_AsUTF8 would leave a copy on the caller's string."""
-    cdef uint8_t scratch[REACH + 4 * STACK_CHARACTERS]
-    cdef uint8_t* start = scratch + REACH
-    cdef uint8_t* end = start
-    cdef Py_ssize_t i, length = PyUnicode_GetLength(key)
-    if length > STACK_CHARACTERS:
-        encoded = key.encode("utf-8", "surrogatepass")
+
+cdef int text_code(const Polynomial* poly, object key, uint64_t* code) except -1:
+    if PyUnicode_GetLength(key) <= STACK_CHARACTERS:
+        code[0] = short_text_code(poly, <PyObject*>key)
+    else:
+        encoded = <bytes>PyUnicode_AsEncodedString(key, "utf-8", "surrogatepass")
         code[0] = bytes_code(poly, TEXT, <const uint8_t*>encoded, len(encoded), 0)
-        return HASHED
-    cdef int width = PyUnicode_KIND(key)
-    cdef void* data = PyUnicode_DATA(key)
-    for i in range(REACH):
-        scratch[i] = 0
-    for i in range(length):
-        end = put_utf8(end, PyUnicode_READ(width, data, i))
-    code[0] = bytes_code(poly, TEXT, start, end - start, REACH)
+    return HASHED
+
+
+cdef int64_t epoch_days(object day) noexcept:
+    """As first_days in times.py."""
+    cdef int64_t months = PyDateTime_GET_YEAR(day) * 12 + PyDateTime_GET_MONTH(day) - 3
+    cdef int64_t year = months // 12
+    cdef int64_t first = year * 365 + year // 4 - year // 100 + year // 400
+    return first + (153 * (months % 12) + 2) // 5 + PyDateTime_GET_DAY(day) - 719_469
+
+
+cdef int datetime_code(const Polynomial* poly, datetime key, uint64_t* code) except -1:
+    cdef int64_t seconds = epoch_days(key) * 86_400 + PyDateTime_DATE_GET_HOUR(key) * 3600
+    seconds += PyDateTime_DATE_GET_MINUTE(key) * 60 + PyDateTime_DATE_GET_SECOND(key)
+    cdef int64_t micros = PyDateTime_DATE_GET_MICROSECOND(key)
+    offset = key.utcoffset()
+    if offset is not None:
+        seconds -= timedelta_days(offset) * 86_400 + timedelta_seconds(offset)
+        micros -= timedelta_microseconds(offset)
+        if micros < 0:
+            seconds, micros = seconds - 1, micros + 1_000_000
+    code[0] = time_code(poly, NAIVE if offset is None else AWARE, seconds, micros * 1000000000000LL)
     return HASHED
 
 
@@ -59,12 +76,9 @@ cdef int label_code(const Polynomial* poly, object label, uint64_t* code) except
     return HASHED
 
 
-cdef inline int int_code(const Polynomial* poly, object key, uint64_t* code) except -1:
-    cdef int overflow
-    cdef int64_t value = PyLong_AsLongLongAndOverflow(key, &overflow)
-    if not overflow:
-        return integer_code(poly, value, code)
-    if overflow > 0 and key <= 0xFFFFFFFFFFFFFFFF:
+cdef int large_int_code(const Polynomial* poly, object key, uint64_t* code) except -1:
+    """For an int that does not fit int64."""
+    if 0 < key <= 0xFFFFFFFFFFFFFFFF:
         code[0] = key
         return NATURAL
     return label_code(poly, integer_label(key), code)
@@ -90,44 +104,22 @@ cdef class KeyCoder:
     cdef int code_of(self, object key, uint64_t* code) except -1:
         """Store the key's code and return its kind: NO_KEY, with code 0, for a missing value."""
         cdef Footprint unused = Footprint(0, False)
-        if type(key) is int:
-            return int_code(&self.poly, key, code)
-        if is_ascii(<PyObject*>key):
-            code[0] = ascii_code(&self.poly, <PyObject*>key)
-            return HASHED
-        return self.code_at(key, 0, code, &unused)
+        cdef int kind = plain_code(&self.poly, <PyObject*>key, code)
+        return self.code_at(key, 0, code, &unused) if kind == NOT_PLAIN else kind
 
     cdef int code_at(self, object key, int depth, uint64_t* code, Footprint* footprint) except -1:
         """As code_of, for a key inside `depth` tuples. Adds to the footprint."""
-        cdef const uint8_t* data
         cdef uint64_t point, total
         cdef Py_ssize_t i
-        cdef int kind
+        cdef int kind = plain_code(&self.poly, <PyObject*>key, code)
         footprint.size += OBJECT_BYTES
-        if is_ascii(<PyObject*>key):
-            footprint.size += PyUnicode_GET_LENGTH(<PyObject*>key)
-            code[0] = ascii_code(&self.poly, <PyObject*>key)
-            return HASHED
-        if type(key) is int:
-            kind = int_code(&self.poly, key, code)
-            if kind == HASHED:
-                footprint.size += key.bit_length() // 8
-            return kind
+        if isinstance(key, str):
+            footprint.size += 4 * PyUnicode_GetLength(key)
+            return text_code(&self.poly, key, code) if kind == NOT_PLAIN else kind
         if type(key) is bytes:
             footprint.size += PyBytes_GET_SIZE(key)
-            data = <const uint8_t*>PyBytes_AS_STRING(key)
-            code[0] = bytes_code(
-                &self.poly, BYTES, data, PyBytes_GET_SIZE(key), data - <uint8_t*><PyObject*>key
-            )
-            return HASHED
-        if type(key) is str:
-            footprint.size += 4 * len(<str>key)
-            return text_code(&self.poly, key, code)
-        if type(key) is float:
-            return float_code(&self.poly, PyFloat_AS_DOUBLE(key), code)
-        if key is None:
-            code[0] = 0
-            return NO_KEY
+        if kind != NOT_PLAIN:
+            return kind
         if isinstance(key, tuple):
             check_depth(depth)
             point, total = tuple_point(&self.poly, depth), 1
@@ -135,6 +127,18 @@ cdef class KeyCoder:
                 kind = self.code_at(<object>PyTuple_GET_ITEM(key, i), depth + 1, code, footprint)
                 total = add_cell(total, point, kind, code[0])
             code[0] = finish(&self.poly, total, TUPLE, PyTuple_GET_SIZE(key))
+            return HASHED
+        if type(key) is int:
+            footprint.size += key.bit_length() // 8
+            return large_int_code(&self.poly, key, code)
+        if type(key) in NUMPY_INTEGERS:
+            return self.code_of(PyNumber_Index(key), code)
+        if type(key) in NUMPY_FLOATS:
+            return float_code(&self.poly, PyFloat_AsDouble(key), code)
+        if type(key) is datetime:
+            return datetime_code(&self.poly, key, code)
+        if type(key) is date:
+            code[0] = time_code(&self.poly, DATE, epoch_days(key) * 86_400, 0)
             return HASHED
         if type(key) is Label:
             footprint.size += PyBytes_GET_SIZE(key)

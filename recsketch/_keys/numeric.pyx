@@ -4,12 +4,11 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from recsketch._kernels.codes cimport HASHED, NATURAL, NO_KEY
-from recsketch._kernels.field cimport multiply
 from recsketch._keys.buffers cimport collapsed, data_of
 from recsketch._keys.coder cimport KeyCoder
 from recsketch._keys.polynomial cimport (
-    DATE, DECIMAL, NAIVE, TUPLE, Polynomial, add_cell, block_sum, finish, float_code,
-    integer_code, tuple_point,
+    DECIMAL, TUPLE, Polynomial, add_cell, block_sum, finish, float_code, integer_code, time_code,
+    tuple_point,
 )
 
 from numpy import empty, uint8, uint64
@@ -119,18 +118,9 @@ def time_codes(KeyCoder coder, int tag, second_array, attosecond_array):
     code_array = empty(count, uint64)
     cdef uint64_t* codes = <uint64_t*>data_of(code_array, 0)
     cdef Polynomial poly = coder.poly
-    cdef uint64_t total
-    if tag == DATE:
-        tag = NAIVE
     with nogil:
         for i in range(count):
-            # The limbs of the 16 bytes, times 32. Each product is below 2 * 2^61.
-            total = (
-                multiply(attoseconds[i] >> 8 << 5, poly.powers[0])
-                + multiply((seconds[i] >> 16 | (attoseconds[i] & 0xFF) << 48) << 5, poly.powers[1])
-                + multiply((seconds[i] & 0xFFFF) << 45, poly.powers[2])
-            )
-            codes[i] = finish(&poly, total, tag, 16)
+            codes[i] = time_code(&poly, tag, seconds[i], attoseconds[i])
     return code_array
 
 

@@ -9,8 +9,8 @@ from libc.string cimport memcpy
 from recsketch._kernels.codes cimport HASHED
 from recsketch._keys.buffers cimport collapsed, data_of
 from recsketch._keys.coder cimport Footprint, KeyCoder
+from recsketch._keys.plain cimport NOT_PLAIN, ascii_code, is_ascii, plain_code
 from recsketch._keys.polynomial cimport Polynomial, prefetch
-from recsketch._keys.strings cimport ascii_code, is_ascii
 
 from numpy import empty, uint8, uint64
 
@@ -22,15 +22,11 @@ cdef enum:
     KEPT_BYTES = 1 << 20
 
 
-cdef int code_item(
-    KeyCoder coder, object key, int depth, uint64_t* code, Footprint* footprint, Py_ssize_t position
-) except -1:
-    try:
-        return coder.code_at(key, depth, code, footprint)
-    except (TypeError, ValueError, OverflowError) as error:
-        if type(error) not in (TypeError, ValueError, OverflowError):
-            raise
-        raise type(error)(f"{error} (at position {position})") from None
+cdef object with_position(error, Py_ssize_t position):
+    """A refusal that says which key it is about. Any other error stays as it is."""
+    if type(error) in (TypeError, ValueError, OverflowError):
+        error.args = (f"{error} (at position {position})",)
+    return error
 
 
 cdef inline PyObject* item_at(const char* items, Py_ssize_t stride, Py_ssize_t index) noexcept:
@@ -40,11 +36,11 @@ cdef inline PyObject* item_at(const char* items, Py_ssize_t stride, Py_ssize_t i
     return item
 
 
-cdef Py_ssize_t code_ascii_run(
+cdef Py_ssize_t code_plain_run(
     const Polynomial* poly, const char* items, Py_ssize_t stride, Py_ssize_t start,
     Py_ssize_t count, uint64_t* codes, uint8_t* kinds,
 ) noexcept:
-    """Code items from `start` while they are ASCII strings, and return where that stopped."""
+    """Code items from `start` while they are plain, and return where that stopped."""
     cdef const char* coming
     cdef PyObject* item
     cdef Py_ssize_t i
@@ -54,10 +50,14 @@ cdef Py_ssize_t code_ascii_run(
             prefetch(coming + 8)
             prefetch(coming + 63)
         item = item_at(items, stride, i)
-        if item == NULL or not is_ascii(item):
+        if item == NULL:
             return i
-        codes[i] = ascii_code(poly, item)
-        kinds[i] = HASHED
+        if is_ascii(item):  # Spelled out, so that the commonest case is inlined.
+            codes[i], kinds[i] = ascii_code(poly, item), HASHED
+        else:
+            kinds[i] = plain_code(poly, item, codes + i)
+            if kinds[i] == NOT_PLAIN:
+                return i
     return count
 
 
@@ -85,12 +85,14 @@ def sequence_codes(
                 if PySequence_Fast_GET_SIZE(items) < stop:
                     raise ValueError("the list changed size while it was being read")
                 first = <const char*>(PySequence_Fast_ITEMS(items) + start)
-            i = code_ascii_run(&coder.poly, first, stride, i, count, codes, kinds)
+            i = code_plain_run(&coder.poly, first, stride, i, count, codes, kinds)
             if i < count:
                 item = item_at(first, stride, i)
                 key = None if item == NULL else <object>item
-                kinds[i] = code_item(coder, key, depth, codes + i, &unused, position + i)
+                kinds[i] = coder.code_at(key, depth, codes + i, &unused)
                 i += 1
+    except Exception as error:
+        raise with_position(error, position + i)
     finally:
         if is_array:
             PyBuffer_Release(&view)
@@ -108,15 +110,20 @@ def iterator_codes(KeyCoder coder, iterator, Py_ssize_t position, Py_ssize_t lim
     cdef Footprint footprint = Footprint(0, False)
     cdef Py_ssize_t count = 0
     cdef list kept = []
-    cdef bint more = False
-    for key in iterator:
-        kinds[count] = code_item(coder, key, 0, codes + count, &footprint, position + count)
-        if footprint.mutable:
-            key = Label(coder.label(key))
-            footprint.mutable = False
-        kept.append(key)
-        count += 1
-        if count == limit or footprint.size >= KEPT_BYTES:
-            more = True
-            break
+    cdef bint more = False, coding = False
+    try:
+        for key in iterator:
+            coding = True
+            kinds[count] = coder.code_at(key, 0, codes + count, &footprint)
+            coding = False
+            if footprint.mutable:
+                key = Label(coder.label(key))
+                footprint.mutable = False
+            kept.append(key)
+            count += 1
+            if count == limit or footprint.size >= KEPT_BYTES:
+                more = True
+                break
+    except Exception as error:
+        raise with_position(error, position + count) if coding else error
     return code_array[:count], collapsed(kind_array[:count], kinds, count), kept, more

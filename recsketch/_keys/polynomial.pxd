@@ -25,6 +25,7 @@ cdef enum:
     DECIMAL = 6
     NAIVE = 9
     DATE = 10
+    AWARE = 11
 
 cdef enum:
     BLOCK = 28  # bytes in four limbs
@@ -145,6 +146,18 @@ cdef inline int float_code(const Polynomial* poly, double key, uint64_t* code) n
         8,
     )
     return HASHED
+
+
+cdef inline uint64_t time_code(
+    const Polynomial* poly, int tag, uint64_t seconds, uint64_t attoseconds
+) noexcept nogil:
+    # The limbs of the 16 bytes, times 32. Each product is below 2 * 2^61.
+    cdef uint64_t total = (
+        multiply(attoseconds >> 8 << 5, poly.powers[0])
+        + multiply((seconds >> 16 | (attoseconds & 0xFF) << 48) << 5, poly.powers[1])
+        + multiply((seconds & 0xFFFF) << 45, poly.powers[2])
+    )
+    return finish(poly, total, NAIVE if tag == DATE else tag, 16)
 
 
 cdef inline uint64_t tuple_point(const Polynomial* poly, int depth) noexcept nogil:

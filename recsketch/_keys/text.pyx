@@ -179,7 +179,9 @@ cdef class ViewBuffers:
     def label(self, view_array, size_t position):
         cdef const View* view = <const View*>data_of(view_array, (position + 1) * sizeof(View))
         view += position
-        cdef const uint8_t* data = <uint8_t*>view + 4 if view.length <= INLINE else self.find(view)
+        cdef const uint8_t* data = <uint8_t*>view + 4
+        if view.length > INLINE:
+            data = self.find(view)
         if data == NULL:
             raise IndexError(position)
         return tagged(self.tag, data, view.length)
