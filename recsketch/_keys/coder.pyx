@@ -7,12 +7,13 @@ from cpython.datetime cimport (
     PyDateTime_DATE_GET_SECOND, PyDateTime_GET_DAY, PyDateTime_GET_MONTH, PyDateTime_GET_YEAR,
     date, datetime, import_datetime, timedelta_days, timedelta_microseconds, timedelta_seconds,
 )
+from cpython.exc cimport PyErr_Clear, PyErr_Occurred
 from cpython.float cimport PyFloat_AsDouble
 from cpython.number cimport PyNumber_Index
 from cpython.object cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM, PyTuple_GET_SIZE
 from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_GetLength
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint64_t
 
 from recsketch._kernels.codes cimport HASHED, NATURAL, NEGATIVE
 from recsketch._keys.buffers cimport tagged
@@ -30,11 +31,16 @@ from recsketch._keys.scalars import MUTABLE, simplify
 
 import_datetime()
 
+
+cdef extern from "Python.h":
+    unsigned long long PyLong_AsUnsignedLongLong(object number)
+
+
 cdef enum:
     OBJECT_BYTES = 64
 
 # What a loop over an array yields.
-cdef frozenset NUMPY_INTEGERS = frozenset(np.dtype(code).type for code in np.typecodes["AllInteger"])
+cdef frozenset NUMPY_INTEGERS = frozenset(np.dtype(char).type for char in "bhilqBHILQ")
 cdef frozenset NUMPY_FLOATS = frozenset((np.float16, np.float32, np.float64))
 
 
@@ -78,9 +84,10 @@ cdef int label_code(const Polynomial* poly, object label, uint64_t* code) except
 
 cdef int large_int_code(const Polynomial* poly, object key, uint64_t* code) except -1:
     """For an int that does not fit int64."""
-    if 0 < key <= 0xFFFFFFFFFFFFFFFF:
-        code[0] = key
+    code[0] = PyLong_AsUnsignedLongLong(key)
+    if code[0] != UINT64_MAX or PyErr_Occurred() == NULL:
         return NATURAL
+    PyErr_Clear()  # The OverflowError, as an int can raise nothing else.
     return label_code(poly, integer_label(key), code)
 
 
@@ -129,8 +136,10 @@ cdef class KeyCoder:
             code[0] = finish(&self.poly, total, TUPLE, PyTuple_GET_SIZE(key))
             return HASHED
         if type(key) is int:
-            footprint.size += key.bit_length() // 8
-            return large_int_code(&self.poly, key, code)
+            kind = large_int_code(&self.poly, key, code)
+            if kind == HASHED:
+                footprint.size += key.bit_length() // 8
+            return kind
         if type(key) in NUMPY_INTEGERS:
             return self.code_of(PyNumber_Index(key), code)
         if type(key) in NUMPY_FLOATS:

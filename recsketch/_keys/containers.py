@@ -105,9 +105,11 @@ def _iterate(items: Any, coder: KeyCoder) -> Iterator[Cells]:
         return lambda index: coder.label(kept[index])
 
     iterator = iter(items)
-    position, more = 0, True
-    while more:
-        codes, kinds, kept, more = iterator_codes(coder, iterator, position, BATCH_KEYS)
+    position, stop = 0, None
+    while stop is None:
+        codes, kinds, kept, stop = iterator_codes(coder, iterator, position, BATCH_KEYS)
         position += len(kept)
         if kept:
-            yield (Cells if more else LastCells)(codes, kinds, labeller(kept))
+            yield (LastCells if stop is StopIteration else Cells)(codes, kinds, labeller(kept))
+    if stop is not StopIteration:
+        raise stop

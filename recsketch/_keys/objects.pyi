@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,4 +11,4 @@ def sequence_codes(
 ) -> tuple[NDArray[np.uint64], int | NDArray[np.uint8]]: ...
 def iterator_codes(
     coder: KeyCoder, iterator: Iterator[object], position: int, limit: int
-) -> tuple[NDArray[np.uint64], int | NDArray[np.uint8], list[object], bool]: ...
+) -> tuple[NDArray[np.uint64], int | NDArray[np.uint8], list[object], Any]: ...

@@ -100,9 +100,11 @@ def sequence_codes(
 
 
 def iterator_codes(KeyCoder coder, iterator, Py_ssize_t position, Py_ssize_t limit):
-    """Codes and kinds of the next keys, a list for their labels, and whether more may follow.
+    """Codes and kinds of the next keys, a list for their labels, and why reading stopped.
 
-    Stops at `limit` keys, or sooner once the list keeps about KEPT_BYTES alive.
+    That is None at `limit` keys, or sooner once the list keeps about KEPT_BYTES alive. Otherwise
+    it is StopIteration or an error. The keys before an error, Ctrl-C too, cannot be read again,
+    so they are still returned.
     """
     code_array, kind_array = empty(limit, uint64), empty(limit, uint8)
     cdef uint64_t* codes = <uint64_t*>data_of(code_array, 0)
@@ -110,20 +112,22 @@ def iterator_codes(KeyCoder coder, iterator, Py_ssize_t position, Py_ssize_t lim
     cdef Footprint footprint = Footprint(0, False)
     cdef Py_ssize_t count = 0
     cdef list kept = []
-    cdef bint more = False, coding = False
+    cdef bint coding = False
+    stop = None
     try:
         for key in iterator:
             coding = True
             kinds[count] = coder.code_at(key, 0, codes + count, &footprint)
-            coding = False
             if footprint.mutable:
                 key = Label(coder.label(key))
                 footprint.mutable = False
+            coding = False
             kept.append(key)
             count += 1
             if count == limit or footprint.size >= KEPT_BYTES:
-                more = True
                 break
-    except Exception as error:
-        raise with_position(error, position + count) if coding else error
-    return code_array[:count], collapsed(kind_array[:count], kinds, count), kept, more
+        else:
+            stop = StopIteration
+    except BaseException as error:
+        stop = with_position(error, position + count) if coding else error
+    return code_array[:count], collapsed(kind_array[:count], kinds, count), kept, stop

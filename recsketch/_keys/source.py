@@ -21,7 +21,7 @@ def open_source(keys: object, weights: object, coder: KeyCoder) -> Source:
         keys = keys.keys()
     container = open_container(keys, coder, "keys")
     if weights is None:
-        return Source(lambda: map(_batch, container.chunks()), container.one_shot)
+        return Source(lambda: map(_batch, container.chunks()), container.one_shot, container.length)
     if isinstance(weights, Mapping | Set):
         raise TypeError(f"weights must be in the keys' order, not a {type_name(type(weights))}")
     if weights is keys and container.one_shot:
@@ -32,6 +32,7 @@ def open_source(keys: object, weights: object, coder: KeyCoder) -> Source:
     return Source(
         lambda: _weighted_batches(container, WeightReader(amounts.chunks(), coder)),
         container.one_shot or amounts.one_shot,
+        container.length,
     )
 
 
