@@ -1,0 +1,206 @@
+"""Sketch a Dask collection. Needs Dask: `pip install 'recsketch[dask]'`."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._groups import Grouping, Groups, Rows, group_names, merged, merged_groups, update_groups
+from .sketch import RecursiveSketch
+
+try:
+    import dask.array as da
+    import dask.bag as db
+    import dask.dataframe as dd
+    import pandas as pd
+    from dask.delayed import Delayed, delayed
+except ImportError as error:
+    raise ImportError(
+        "recsketch.dask needs Dask: pip install 'recsketch[dask]'", name=error.name
+    ) from error
+
+__all__ = ["sketch"]
+
+_FAN_IN = 8
+
+_NewSketch = Callable[[], RecursiveSketch]
+_Columns = tuple[Any, Any, list[Any]]
+"""The keys, the weights or None, and the grouping columns of one partition."""
+_Plan = tuple[Callable[..., _Columns], Iterable[Sequence[Delayed]]]
+"""What takes the columns from a partition, and its arguments for each partition."""
+
+
+def sketch(
+    collection: Any, column: Any = None, weight: Any = None, by: Any = None, **options: Any
+) -> Delayed:
+    """Sketch each partition and merge the sketches in a tree, lazily.
+
+    `compute()` gives a `RecursiveSketch`, or with `by` a dict from each group to its sketch.
+    Rows whose group is missing form the group None. `options` go to `RecursiveSketch`.
+
+    - DataFrame: `column`, `weight` and `by` name columns. Without `column`, the key is the row
+      of all the other columns.
+    - Series, Array: the values are the keys. `weight` and `by` are collections of the same kind.
+    - Bag: `column`, `weight` and `by` are fields of each item, or functions of it. Without
+      `column`, the item is the key.
+
+    A list for `column` or `by` makes tuples.
+    """
+    RecursiveSketch(**options)  # A bad option fails here and not on a worker.
+    if [] in [part for part in (column, by) if isinstance(part, list)]:
+        raise ValueError("column and by cannot be empty lists")
+    compound = isinstance(by, list)
+    groupers = by if compound else [] if by is None else [by]
+    read, partitions = _plan(collection, column, weight, groupers)
+    task = partial(_sketch_partition, read, compound, partial(RecursiveSketch, **options))
+    layer = [delayed(task, name="recsketch-update", pure=False)(*part) for part in partitions]
+    merge = delayed(_merge_groups if groupers else merged, name="recsketch-merge", pure=False)
+    while len(layer) > 1:
+        layer = [merge(layer[i : i + _FAN_IN]) for i in range(0, len(layer), _FAN_IN)]
+    root: Delayed = layer[0]
+    return root
+
+
+def _plan(collection: Any, column: Any, weight: Any, groupers: list[Any]) -> _Plan:
+    if isinstance(collection, dd.DataFrame):
+        return _plan_frame(collection, column, weight, groupers)
+    if isinstance(collection, db.Bag):
+        return _plan_bag(collection, column, weight, groupers)
+    if isinstance(collection, dd.Series | da.Array):
+        return _plan_values(collection, column, weight, groupers)
+    raise TypeError(
+        f"expected a Dask Series, DataFrame, Array or Bag, not {type(collection).__name__}; "
+        "for data in memory, use RecursiveSketch.update"
+    )
+
+
+def _plan_bag(bag: Any, column: Any, weight: Any, groupers: list[Any]) -> _Plan:
+    return partial(_read_items, column, weight, groupers), zip(bag.to_delayed())
+
+
+def _plan_values(collection: Any, column: Any, weight: Any, groupers: list[Any]) -> _Plan:
+    kind = da.Array if isinstance(collection, da.Array) else dd.Series
+    if column is not None:
+        raise TypeError(f"a Dask {kind.__name__} has no columns: leave out column")
+    beside = groupers if weight is None else [weight, *groupers]
+    if not all(isinstance(other, kind) for other in beside):
+        raise TypeError(f"for a Dask {kind.__name__}, weight and by must be of that type too")
+    if kind is da.Array:
+        return partial(_read_blocks, weight is not None), _aligned_blocks(collection, beside)
+    named = {f"beside{i}": other for i, other in enumerate(beside)}
+    frame, names = collection.to_frame(name="key"), list(named)
+    weight_name = None if weight is None else names.pop(0)
+    return _plan_frame(frame.assign(**named) if named else frame, "key", weight_name, names)
+
+
+def _plan_frame(frame: Any, column: Any, weight: Any, groupers: list[Any]) -> _Plan:
+    known = list(frame.columns)
+    beside = groupers if weight is None else [weight, *groupers]
+    if column is None:
+        column = [name for name in known if name not in beside]
+        if not column:
+            raise ValueError("no column is left for the key: pass column")
+    needed = [*(column if isinstance(column, list) else [column]), *beside]
+    for name in needed:
+        if not isinstance(name, Hashable) or hasattr(name, "dask"):
+            raise TypeError(f"expected the name of a column, not a {type(name).__name__}")
+        if known.count(name) != 1:
+            fault = "more than one column" if name in known else "no column"
+            raise ValueError(f"{fault} is named {name!r}; the columns are {known}")
+    # Selecting first lets Dask read only these columns from storage.
+    partitions = frame[list(dict.fromkeys(needed))].to_delayed()
+    return partial(_read_frame, column, weight, groupers), zip(partitions)
+
+
+def _aligned_blocks(keys: Any, beside: list[Any]) -> Iterable[Sequence[Delayed]]:
+    arrays = [keys, *beside]
+    if any(array.ndim != 1 for array in arrays):
+        raise ValueError("arrays must have one dimension: call ravel() to sketch every element")
+    if beside and any(math.isnan(array.size) for array in arrays):
+        raise ValueError("chunks of unknown size cannot be aligned: call compute_chunk_sizes()")
+    if any(other.size != keys.size for other in beside):
+        raise ValueError(f"the arrays differ in length: {[array.size for array in arrays]}")
+    arrays = [keys, *(other.rechunk(keys.chunks) for other in beside)]
+    return zip(*(array.to_delayed() for array in arrays), strict=True)
+
+
+def _read_frame(column: Any, weight: Any, groupers: list[Any], frame: Any) -> _Columns:
+    weights = None if weight is None else frame[weight]
+    return frame[column], weights, [frame[name] for name in groupers]
+
+
+def _read_blocks(weighted: bool, keys: Any, *beside: Any) -> _Columns:
+    return (keys, beside[0], list(beside[1:])) if weighted else (keys, None, list(beside))
+
+
+def _read_items(column: Any, weight: Any, groupers: list[Any], items: Iterable[Any]) -> _Columns:
+    items = list(items)
+
+    def field(which: Any) -> list[Any]:
+        if isinstance(which, list):
+            return list(zip(*map(field, which), strict=True))
+        return list(map(which if callable(which) else itemgetter(which), items))
+
+    keys = items if column is None else field(column)
+    return keys, None if weight is None else field(weight), list(map(field, groupers))
+
+
+def _sketch_partition(
+    read: Callable[..., _Columns], compound: bool, new_sketch: _NewSketch, *partition: Any
+) -> RecursiveSketch | Groups:
+    keys, weights, groupers = read(*partition)
+    if not groupers:
+        whole = new_sketch()
+        whole.update(keys, weights)
+        return whole
+    grouping = Grouping([_codes(values) for values in groupers])
+    firsts = [_python_values(_take(values, grouping.first_rows)) for values in groupers]
+    keys = _take(keys, grouping.order)
+    weights = None if weights is None else _take(weights, grouping.order)
+    groups: Groups = {}
+    update_groups(groups, group_names(firsts, compound), grouping, keys, weights, new_sketch)
+    return groups
+
+
+def _merge_groups(parts: list[Groups]) -> Groups:
+    return merged_groups(named for part in parts for named in part.items())
+
+
+def _take(values: Any, rows: Rows) -> Any:
+    """The values at these positions, in a container whose slices are by position too."""
+    if isinstance(values, list):
+        return [values[row] for row in rows.tolist()]
+    if isinstance(values, np.ndarray):
+        return values[rows]
+    return values.take(rows).reset_index(drop=True)
+
+
+def _python_values(values: Any) -> list[Any]:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
+        # NumPy's own tolist() would turn nanoseconds into plain integers.
+        values = pd.Series(np.ma.filled(values, values.dtype.type("NaT")))
+    # Iterating, unlike tolist(), keeps the integers of a categorical with nulls exact.
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    return [value.item() if isinstance(value, np.number | np.bool_) else value for value in listed]
+
+
+def _codes(values: Any) -> NDArray[np.intp]:
+    """Integers that are equal only where the values are."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), -1, _codes(values.data))
+    if isinstance(values, list) or _holds_python_objects(values.dtype):
+        seen: dict[Hashable, int] = {}
+        names = group_names([values], compound=False)
+        return np.array([seen.setdefault(name, len(seen)) for name in names], np.intp)
+    return np.asarray(pd.factorize(values)[0])
+
+
+def _holds_python_objects(dtype: Any) -> bool:
+    """pandas factorizes such text only up to its first NUL, which would join different groups."""
+    if isinstance(dtype, np.dtype):
+        return dtype.kind in "OSUT"
+    return getattr(dtype, "storage", None) == "python"
