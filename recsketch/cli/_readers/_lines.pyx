@@ -1,0 +1,78 @@
+"""Passes over a block of lines. A line ends with LF, CRLF or CR."""
+
+from libc.stdint cimport uint8_t
+from libc.string cimport memcpy
+
+cdef enum:
+    TAB = 9
+    LF = 10
+    CR = 13
+    SPACE = 32
+    # So that a run's count fits a byte, which lets the compiler work on a vector of bytes at once.
+    RUN = 240
+
+
+cdef inline uint8_t is_end(uint8_t byte) noexcept nogil:
+    return (byte == LF) | (byte == CR)
+
+
+cdef inline uint8_t is_pad(uint8_t byte) noexcept nogil:
+    return (byte == SPACE) | (byte == TAB)
+
+
+def count_line_ends(bytes block not None):
+    cdef const uint8_t* data = block
+    cdef Py_ssize_t size = len(block), start = 0, ends = 0, at
+    cdef uint8_t run_ends
+    with nogil:
+        while start < size:
+            run_ends = 0
+            # A bytes object ends with a NUL, so data[size] may be read.
+            for at in range(start, min(start + RUN, size)):
+                run_ends += (data[at] == LF) | ((data[at] == CR) & (data[at + 1] != LF))
+            ends += run_ends
+            start += RUN
+    return ends
+
+
+def has_padded_line(bytes block not None):
+    """Whether a line begins or ends with a space or a tab."""
+    cdef const uint8_t* data = block
+    cdef Py_ssize_t size = len(block), at
+    if b" " not in block and b"\t" not in block:
+        return False
+    cdef uint8_t found = is_pad(data[0]) | is_pad(data[size - 1])
+    with nogil:
+        for at in range(size - 1):
+            found |= is_end(data[at]) & is_pad(data[at + 1])
+            found |= is_pad(data[at]) & is_end(data[at + 1])
+    return found != 0
+
+
+def strip_lines(bytes block not None, bint every):
+    """Empty the blank lines, and strip the others too if `every`. Each line then ends with LF.
+
+    Returns the new block and the number of lines that are still padded.
+    """
+    cdef const uint8_t* data = block
+    cdef Py_ssize_t size = len(block), start = 0, written = 0, padded = 0, end, first, last
+    cdef bytearray result = bytearray(size + 1)
+    cdef uint8_t* out = result
+    with nogil:
+        while start < size:
+            end = start
+            while end < size and not is_end(data[end]):
+                end += 1
+            first, last = start, end
+            while first < last and is_pad(data[first]):
+                first += 1
+            while first < last and is_pad(data[last - 1]):
+                last -= 1
+            if not every and 0 < last - first < end - start:
+                first, last = start, end
+                padded += 1
+            memcpy(out + written, data + first, last - first)
+            written += last - first + 1
+            out[written - 1] = LF
+            start = end + (2 if data[end] == CR and data[end + 1] == LF else 1)
+    return out[:written], padded

@@ -1,0 +1,115 @@
+"""Parquet, a few pages at a time. Columns keep their types."""
+
+from collections.abc import Iterator
+from typing import IO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from recsketch.cli._errors import InputError, quoted
+from recsketch.cli._readers.arrow import chunks
+from recsketch.cli._readers.columns import select
+from recsketch.cli._readers.request import Chunk, Request
+from recsketch.cli._readers.source import Source
+
+_BATCH_BYTES = 4 << 20
+_MOST_BATCH_ROWS = 1 << 18
+_PROBE_ROWS = 64
+
+
+def read(source: Source, request: Request) -> Iterator[Chunk]:
+    with source.seekable() as file:
+        table = _open(file)
+        fields = list(_leaves(table.schema_arrow))
+        names = [field.name for field in fields]
+        selection = select(names, request)
+        wanted = [names[position] for position in selection.all]
+        for position in selection.all:
+            if pa.types.is_nested(fields[position].type):
+                raise InputError(
+                    f"the column {quoted(names[position])} is a {fields[position].type}, "
+                    "not a single value"
+                )
+        source.typed = not all(_is_text(fields[position].type) for position in selection.keys)
+        done = 0
+        try:
+            for batch in _batches(file, table, wanted):
+                yield from chunks(
+                    [batch[names[position]] for position in selection.keys],
+                    None if selection.weight is None else batch[names[selection.weight]],
+                    request.thousands,
+                    lambda row, first=done + 1: f"row {first + row:,}",  # type: ignore[misc]
+                )
+                done += batch.num_rows
+                source.reach(done / max(done, table.metadata.num_rows, 1))
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"the Parquet data is damaged after row {done:,}: {error}") from error
+        if done != table.metadata.num_rows:
+            raise InputError(
+                f"the Parquet data has {done:,} rows; its footer says {table.metadata.num_rows:,}"
+            )
+
+
+def _open(file: IO[bytes], int96_unit: str = "ns") -> pq.ParquetFile:
+    try:
+        # Left to its defaults, pyarrow reads whole column chunks and holds on to them.
+        return pq.ParquetFile(
+            file,
+            pre_buffer=False,
+            buffer_size=1 << 20,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit=int96_unit,
+        )
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(
+            f"no Parquet footer can be read at its end, so it is cut off or damaged ({error})"
+        ) from error
+
+
+def _leaves(fields: pa.Schema | list[pa.Field]) -> Iterator[pa.Field]:
+    """The members of a struct are columns named `outer.inner`."""
+    for field in fields:
+        if pa.types.is_struct(field.type):
+            yield from _leaves(field.flatten())
+        else:
+            yield field
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def _batches(file: IO[bytes], table: pq.ParquetFile, names: list[str]) -> Iterator[pa.Table]:
+    rows = _batch_rows(table, names)
+    batches = _flat_batches(table, names, rows)
+    old_times = [c.path for c in table.schema if c.physical_type == "INT96" and c.path in names]
+    if not old_times:
+        return batches
+    from recsketch.cli._readers.int96 import unwrapped  # pyarrow.compute is slow to import
+
+    pairs = zip(batches, _flat_batches(_open(file, "us"), names, rows), strict=True)
+    return (unwrapped(fine, coarse, old_times) for fine, coarse in pairs)
+
+
+def _flat_batches(table: pq.ParquetFile, names: list[str], rows: int) -> Iterator[pa.Table]:
+    for batch in table.iter_batches(rows, columns=names, use_threads=False):
+        flat = pa.Table.from_batches([batch])
+        while any(pa.types.is_struct(field.type) for field in flat.schema):
+            flat = flat.flatten()
+        yield flat
+
+
+def _batch_rows(table: pq.ParquetFile, names: list[str]) -> int:
+    """Fewer rows where they are long.
+
+    The footer tells the size of the pages, and a probe that of values which a dictionary shrinks.
+    """
+    probe = next(table.iter_batches(_PROBE_ROWS, columns=names, use_threads=False), None)
+    row_bytes = probe.nbytes / probe.num_rows if probe else 1
+    footer = table.metadata
+    columns = [n for n in range(footer.num_columns) if footer.schema.column(n).path in names]
+    for group in map(footer.row_group, range(footer.num_row_groups)):
+        size = sum(group.column(n).total_uncompressed_size for n in columns)
+        row_bytes = max(row_bytes, size / max(group.num_rows, _PROBE_ROWS))
+    return max(1, min(_MOST_BATCH_ROWS, int(_BATCH_BYTES / max(row_bytes, 1))))

@@ -1,0 +1,63 @@
+"""Feeding files to a sketch, the next chunk being read while the last is counted."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from recsketch import RecursiveSketch, _keys
+from recsketch.cli._errors import InputError, about, display_name
+from recsketch.cli._mixing import warn_of_mixing
+from recsketch.cli._progress import Progress
+from recsketch.cli._readers import read
+from recsketch.cli._readers.request import Chunk, Request
+from recsketch.cli._readers.source import open_source, stored_size
+from recsketch.cli._terminal import tell
+
+
+def scan_files(sketch: RecursiveSketch, paths: list[str], request: Request) -> None:
+    sizes = [_size(path) for path in paths]
+    notes: list[str] = []
+    typed: dict[str, bool | None] = {}
+    with Progress(sizes) as progress:
+        for path in paths:
+            name = display_name(path)
+            with about(path), open_source(path, partial(_add_note, notes, name)) as source:
+                progress.follow(name, source)
+                earlier = sketch.total
+                _count(sketch, read(source, request))
+                typed[name] = source.typed if sketch.total != earlier else None
+    for note in notes:
+        tell(note)
+    warn_of_mixing(typed)
+
+
+def _size(path: str) -> int | None:
+    """Taken first, so that a mistyped name does not wait for the files before it."""
+    with about(path):
+        if os.path.isdir(path):
+            raise InputError(f"it is a folder; name its files, as in {os.path.join(path, '*')}")
+        return stored_size(path)
+
+
+def _add_note(notes: list[str], name: str, note: str) -> None:
+    notes.append(f"note: {name}: {note}")
+
+
+def _count(sketch: RecursiveSketch, chunks: Iterator[Chunk]) -> None:
+    # This thread does the reading, which can block on a pipe, because Ctrl-C interrupts only it.
+    with ThreadPoolExecutor(1) as counter:
+        pending = None
+        for keys, weights in chunks:
+            if pending:
+                pending.result()
+            pending = counter.submit(_add, sketch, keys, weights)
+        if pending:
+            pending.result()
+
+
+def _add(sketch: RecursiveSketch, keys: object, weights: object) -> None:
+    """`update` without its means to undo a refused chunk: a failed scan drops the whole sketch."""
+    with sketch._state as state:
+        for batch in _keys.open_source(keys, weights, state.coder).batches():
+            state.add_batch(batch)

@@ -1,0 +1,100 @@
+"""The command as a process: pipes, signals, terminals and missing extras."""
+
+import gzip
+import os
+import select
+import signal
+import sys
+from pathlib import Path
+
+import pyarrow as pa
+import pytest
+
+EXTRAS = ("pyarrow", "rich", "matplotlib", "pandas")
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and a pty")
+
+
+def test_text_from_a_pipe_needs_no_extra(shell):
+    result = shell.pipe(gzip.compress(b"a\nb\na\n"), "scan", "-", without=EXTRAS)
+    assert (result.status, result.err) == (0, "")
+    assert "66.67%  a\n" in result.out
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "advice"),
+    [
+        (b"k\n1\n", ("--column", "k"), "recsketch[cli]: pip install pyarrow"),
+        (pa.compress(b"a\n", "zstd", asbytes=True), (), "recsketch[cli]: pip install pyarrow"),
+        (b"a\n", ("--plot", "out.png"), "recsketch[plot]: pip install matplotlib"),
+    ],
+    ids=["table", "zstd", "plot"],
+)
+def test_a_missing_extra_gets_one_line(shell, content, flags, advice):
+    status, _, err = shell.pipe(content, "scan", "-", *flags, without=EXTRAS)
+    assert status == 1 and advice in err and err.count("\n") == 1
+
+
+def test_an_ascii_locale(shell):
+    result = shell.pipe("é\n".encode(), "scan", "-", env={"PYTHONIOENCODING": "ascii"})
+    assert result.status == 0 and "\\xe9" in result.out
+
+
+@posix_only
+def test_a_closed_pipe_ends_quietly(shell):
+    with shell.spawn("scan", "-", "--save", "out") as process:
+        process.stdout.close()
+        process.stdin.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    assert Path("out").exists()
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_is_an_error(shell):
+    with open("/dev/full", "wb") as full, shell.spawn("scan", "-", stdout=full) as process:
+        process.stdin.close()
+        assert process.stderr.read().count(b"\n") == 1 and process.wait() == 1
+
+
+@posix_only
+def test_ctrl_c_saves_nothing(shell):
+    def as_in_a_shell():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with shell.spawn("scan", "-", "--save", "out", preexec_fn=as_in_a_shell) as process:
+        process.stdin.write(b"key\n" * 1_000_000)  # returns once the scan is under way
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=60) == (b"", b"")
+    assert process.returncode == 130 and not Path("out").exists()
+
+
+def read_until(terminal, text):
+    shown = b""
+    while text not in shown:
+        assert select.select([terminal], [], [], 30)[0], shown
+        shown += os.read(terminal, 4096)
+    return shown
+
+
+@pytest.fixture
+def terminal():
+    ends = os.openpty()
+    yield ends
+    for end in ends:
+        os.close(end)
+
+
+@posix_only
+@pytest.mark.parametrize("without", [(), ("rich",)])
+def test_progress_goes_to_a_terminal_on_standard_error(shell, terminal, without):
+    options = {"stderr": terminal[1], "without": without, "env": {"TERM": "xterm"}}
+    with shell.spawn("scan", "-", "--json", **options) as process:
+        process.stdin.write(b"key\n" * 1_000_000)
+        assert b" MB" in read_until(terminal[0], b"standard input") + read_until(terminal[0], b"MB")
+        assert process.communicate(timeout=60)[0].startswith(b'{"total": 1000000,')
+
+
+@posix_only
+def test_markup_in_a_key_stays_text_on_a_terminal(shell, terminal):
+    shell.write("keys", "[red]x[/] :smile:\n")
+    with shell.spawn("scan", "keys", stdout=terminal[1], env={"TERM": "xterm"}):
+        assert b"[red]x[/] :smile:" in read_until(terminal[0], b":smile:")
