@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,7 +26,10 @@ if TYPE_CHECKING:
 
 __all__ = ["histogram", "norms", "page", "top"]
 
-_MOST_BANDS = 16
+_FEWEST_BANDS, _MOST_BANDS = 4, 16
+_MOST_BAND_LABELS = 20
+# Over a smaller ratio, a log scale may have fewer than two ticks.
+_LEAST_LOG_RANGE = 100
 _KEY_WIDTH = 32
 _TITLE_WIDTH = 90
 _MOST_KEYS_ON_A_PAGE = 100
@@ -55,13 +57,17 @@ def histogram(
     places = range(len(bands))
     heights = [band.value for band in bands]
     ax.bar(places, heights, yerr=_whiskers(bands), error_kw=_WHISKERS)
-    # Linear below 1, so that an empty band and an interval that reaches 0 can be drawn.
-    ax.set_yscale("symlog", linthresh=1, linscale=0.4)
-    ax.set_ylim(0, 2 * max(band.high for band in bands))
+    if (highest := max(band.high for band in bands)) < _LEAST_LOG_RANGE:
+        ax.yaxis.set_major_locator(_whole_ticks())
+    else:
+        # Linear below 1, so that an empty band and an interval that reaches 0 can be drawn.
+        ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+        ax.set_ylim(0, 2 * highest)
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(_tick_text))
-    step = math.ceil(len(bands) / _MOST_BANDS)
-    labels = [_band_text(low, high) for low, high in pairwise(edges)]
-    ax.set_xticks(places[::step], labels[::step], rotation=45, ha="right", rotation_mode="anchor")
+    # Counting from the end keeps the label of the last band, which may be open.
+    labelled = places[:: -math.ceil(len(bands) / _MOST_BAND_LABELS)][::-1]
+    labels = [_band_text(edges[place], edges[place + 1]) for place in labelled]
+    ax.set_xticks(labelled, labels, rotation=45, ha="right", rotation_mode="anchor")
     return ax
 
 
@@ -88,11 +94,15 @@ def norms(
     ax.set(xlabel="k", ylabel="$F_k^{1/k}$")
     if not any(estimate.value for estimate in estimates):
         return _say(ax, "no keys" if sketch.is_exact else "nothing stands out from the noise")
-    (line,) = ax.plot(ks, [estimate.value for estimate in estimates], marker=".", markersize=4)
+    values = [estimate.value for estimate in estimates]
+    (line,) = ax.plot(ks, values, marker=".", markersize=4)
     if not sketch.is_exact:
         lows, highs = zip(*((estimate.low, estimate.high) for estimate in estimates), strict=True)
         ax.fill_between(ks, lows, highs, color=line.get_color(), alpha=0.25, linewidth=0)
-    ax.set_yscale("log")
+    if max(values) >= _LEAST_LOG_RANGE * min(values) > 0:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(_tick_text))
     return ax
 
@@ -140,7 +150,7 @@ def _draw_top(
     labels = [_drawable(key_text(key, _KEY_WIDTH)) for key, _ in keys]
     ax.set_yticks(places, labels, parse_math=False, usetex=False)
     ax.set_ylim(len(keys) - 0.4, -0.6)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    ax.xaxis.set_major_locator(_whole_ticks())
     ax.xaxis.set_major_formatter(ticker.FuncFormatter(_tick_text))
     if min(values) < 0:
         ax.axvline(0, color="0.15", linewidth=0.8)
@@ -170,8 +180,12 @@ def _whiskers(estimates: Sequence[Estimate]) -> list[list[float]] | None:
     return [[e.value - e.low for e in estimates], [e.high - e.value for e in estimates]]
 
 
+def _whole_ticks() -> ticker.Locator:
+    return ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True)
+
+
 def _growing_edges(sketch: RecursiveSketch) -> list[float]:
-    bits = max(1, int(sketch.norm(math.inf).value).bit_length())
+    bits = max(_FEWEST_BANDS, int(sketch.norm(math.inf).value).bit_length())
     step = math.ceil(bits / _MOST_BANDS)
     return [*(2**bit for bit in range(0, bits, step)), math.inf]
 

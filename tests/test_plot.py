@@ -58,6 +58,22 @@ def test_histogram_shows_the_intervals(skewed, ax):
     assert "80% intervals" in ax.get_title()
 
 
+def test_histogram_labels_show_where_the_keys_end(ax):
+    plot.histogram(sketch_of(["once"]), ax=ax)
+    assert texts(ax.get_xticklabels())[:2] == ["1", "2–3"]
+    plot.histogram(sketch_of(["once"]), [*range(1, 51), math.inf], ax=ax)
+    assert texts(ax.get_xticklabels())[-2:] == ["47", "≥ 50"]
+
+
+@pytest.mark.parametrize("draw", [plot.histogram, plot.norms])
+@pytest.mark.parametrize("keys", [1, 5, 60, 101, 500, 100_000])
+def test_every_scale_has_two_ticks_in_one_notation(ax, draw, keys):
+    draw(sketch_of(np.arange(keys)), ax=ax)
+    low, high = ax.get_ylim()
+    assert sum(low <= tick <= high for tick in ax.get_yticks()) >= 2
+    assert not any(texts(ax.get_yticklabels(minor=True)))
+
+
 def test_top_keeps_order_and_sign(ax):
     plot.top(sketch_of({"up": 5, "down": -9, "small": 1}), 2, ax=ax)
     assert texts(ax.get_yticklabels()) == ["down", "up"]
