@@ -1,6 +1,7 @@
 """The space bounds for F_k that the paper proves or cites."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 from recsketch.paper._arguments import fraction, real, whole
@@ -37,6 +38,14 @@ def space_bounds(n: float, m: float, k: float, epsilon: float, t: int = 1) -> Sp
     """The bounds for `m` items over `n` keys. Logarithms are to base 2, and never below 1."""
     n, m, k = real("n", n, 1), real("m", m, 1), real("k", k, 2)
     epsilon, t = fraction("epsilon", epsilon, or_one=True), whole("t", t, 1)
+    with suppress(OverflowError):
+        bounds = _evaluate(n, m, k, epsilon, t)
+        if max(bounds) < math.inf:
+            return bounds
+    raise OverflowError("a bound is beyond the range of a float; pass a larger epsilon")
+
+
+def _evaluate(n: float, m: float, k: float, epsilon: float, t: int) -> SpaceBounds:
     log_n, log_m, g = iterated_log(n, 1), iterated_log(m, 1), iterated_log(n, t)
     lower = math.pow(n, 1 - 2 / k)
     shared = k**2 * math.pow(epsilon, -2 - 4 / k) * lower * log_m * (log_n + log_m)

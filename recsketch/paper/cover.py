@@ -80,17 +80,24 @@ def is_cover(
 ) -> bool:
     """Definition 3.2: every weight is within 1 ± `epsilon`, and no `alpha`-major key is left out.
 
-    `vector` is the whole truth: a mapping, a `Cover`, or an array whose positions are the keys.
+    `vector` is the whole truth: a mapping, a pandas Series, a `Cover`, or an array whose
+    positions are the keys.
     """
     alpha, epsilon = fraction("alpha", alpha, or_one=True), real("epsilon", epsilon)
-    if isinstance(vector, Mapping):
-        vector = Cover(vector)
-    elif not isinstance(vector, Cover):
-        vector = Cover(np.arange(np.size(vector)), vector)
+    truth = _as_cover(vector)
     _, in_cover, in_vector = np.intersect1d(
-        cover.keys.codes, vector.keys.codes, assume_unique=True, return_indices=True
+        cover.keys.codes, truth.keys.codes, assume_unique=True, return_indices=True
     )
-    truth = np.zeros(len(cover))
-    truth[in_cover] = vector.weights[in_vector]
-    has_majors = np.isin(alpha_core(vector.weights, alpha), in_vector).all()
-    return bool(has_majors and (np.abs(cover.weights - truth) <= epsilon * truth).all())
+    entries = np.zeros(len(cover))
+    entries[in_cover] = truth.weights[in_vector]
+    has_majors = np.isin(alpha_core(truth.weights, alpha), in_vector).all()
+    return bool(has_majors and (np.abs(cover.weights - entries) <= epsilon * entries).all())
+
+
+def _as_cover(vector: Any) -> Cover:
+    if isinstance(vector, Cover):
+        return vector
+    # A pandas Series is no Mapping, yet its keys are its index and not its positions.
+    if hasattr(vector, "keys"):
+        return Cover(vector) if isinstance(vector, Mapping) else Cover(vector.keys(), vector)
+    return Cover(np.arange(np.size(vector)), vector)

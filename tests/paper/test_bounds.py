@@ -30,3 +30,9 @@ def test_deep_logarithms_stop_at_one():
 def test_bad_arguments(arguments):
     with pytest.raises(ValueError, match="must be"):
         space_bounds(*arguments)
+
+
+@pytest.mark.parametrize("epsilon", [1e-25, 1e-40])
+def test_a_bound_beyond_a_float(epsilon):
+    with pytest.raises(OverflowError, match="larger epsilon"):
+        space_bounds(1e9, 1e12, 3, epsilon)

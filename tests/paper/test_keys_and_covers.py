@@ -2,6 +2,7 @@ import pickle
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from hypothesis import given, settings
@@ -71,6 +72,7 @@ def test_definition_3_2(pairs, verdict):
     vector = [50, 30, 15, 5]
     assert is_cover(Cover(pairs), vector, alpha=0.3, epsilon=0.25) is verdict
     assert is_cover(Cover(pairs), dict(enumerate(vector)), alpha=0.3, epsilon=0.25) is verdict
+    assert is_cover(Cover(pairs), pd.Series(vector)[::-1], alpha=0.3, epsilon=0.25) is verdict
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
