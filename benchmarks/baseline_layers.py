@@ -21,7 +21,8 @@ def layered_moment(a0: RecursiveFk, k: float, seed: int) -> float:
     shift = np.random.default_rng(seed).random()
     total, ceiling = 0.0, math.inf
     for level, oracle in enumerate([*substreams.oracles, substreams.base]):
-        shown_above = 0 if oracle is substreams.base else max(oracle._threshold(), oracle._bar)
+        # Counts are whole, so without the 1 a single collision would lift a key into a layer.
+        shown_above = 0 if oracle is substreams.base else max(oracle._threshold(), oracle._bar) + 1
         floor = min(ceiling, _edge_above(shown_above, shift) ** k)
         weights = oracle.cover().weights
         total += 2**level * weights[(floor <= weights) & (weights < ceiling)].sum()

@@ -30,9 +30,12 @@ def draw(results: list[dict], epsilon: float, path: Path) -> None:
             rows = [r for r in results if (r["contender"], r["k"]) == (name, k)]
             if len(rows) < 2:
                 continue
-            n, nbytes = np.array(sorted((r["n"], r["bytes"]) for r in rows)).T
+            n, nbytes, steps = np.array(sorted((r["n"], r["bytes"], r["step"]) for r in rows)).T
             slope = np.polyfit(np.log(n), np.log(nbytes), 1)[0]
             axes.loglog(n, nbytes, color=colour, marker=marker, markersize=4.5, label=label)
+            # A hollow marker is the smallest size that can be tried, so less might have done.
+            floor = n[steps == 0], nbytes[steps == 0]
+            axes.plot(*floor, marker=marker, color=colour, mfc="white", markersize=4.5, ls="")
             print(
                 f"{label:22}", *(f"{size / 1024:9,.0f}" for size in nbytes), f" slope {slope:.2f}"
             )
