@@ -152,7 +152,7 @@ def indexed_column(
         if positions.view(np.uintp).max() >= values.length:
             raise ValueError("a dictionary column is corrupt: an index lies outside its values")
         # Coding the whole of a large dictionary would cost more time and memory than it saves.
-        if values.length <= min(values.step, length):
+        if values.length <= min(values.step, len(positions)):
             return all_values().take(positions).only(valid)
         return values.read(positions).only(valid)
 

@@ -17,6 +17,8 @@ from recsketch._keys.objects import iterator_codes
 from recsketch._keys.scalars import type_name
 from recsketch._keys.text_run import TextRun
 
+_SHORT_DICTIONARY = 1 << 12
+
 
 class Container(NamedTuple):
     chunks: Callable[[], Iterator[Cells]]
@@ -88,13 +90,24 @@ def _as_column(items: Any, coder: KeyCoder) -> Column | None:
 
 
 def _polars_chunks(polars: Any, items: Any, coder: KeyCoder) -> Iterator[Cells]:
+    def has_long_dictionary(series: Any) -> bool:
+        if series.dtype == polars.Enum:
+            return len(series.dtype.categories) > _SHORT_DICTIONARY
+        return bool(series.dtype == polars.Categorical)
+
+    def decoded(series: Any) -> Any:
+        return series.cast(polars.String) if has_long_dictionary(series) else series
+
     is_frame = isinstance(items, polars.DataFrame)
-    if polars.Object in (items.dtypes if is_frame else [items.dtype]):
+    columns = items.get_columns() if is_frame else [items]
+    if any(series.dtype == polars.Object for series in columns):
         # These are exported as the objects' addresses.
         yield from _iterate(items.iter_rows() if is_frame else items, coder)
-    elif is_frame and max(items.n_chunks("all"), default=1) > 1:
-        # To export a frame, polars first copies each column into one chunk.
-        for piece in items.iter_slices(BATCH_KEYS):
+    elif any(has_long_dictionary(s) or (is_frame and s.n_chunks() > 1) for s in columns):
+        # Each export copies the whole of a dictionary, and joins the chunks of a frame's columns.
+        for start in range(0, max(len(items), 1), BATCH_KEYS):
+            pieces = {series.name: decoded(series.slice(start, BATCH_KEYS)) for series in columns}
+            piece = polars.DataFrame(pieces) if is_frame else pieces[items.name]
             yield from arrow_chunks(piece, coder)
     else:
         yield from arrow_chunks(items, coder)

@@ -60,7 +60,7 @@ def _extension_column(pandas: ModuleType, array: Any, coder: KeyCoder, depth: in
         return array_cells(filled, coder, depth)
 
     def aware(rows: Rows) -> Cells:
-        ticks = plain(array[rows].to_numpy(dtype.base).view(np.int64), np.int64)
+        ticks = plain(array[rows].to_numpy(f"M8[{dtype.unit}]").view(np.int64), np.int64)
         return time_cells(labels.AWARE, ticks, UNITS[dtype.unit], coder)
 
     def objects(rows: Rows) -> Cells:

@@ -85,7 +85,7 @@ class WeightReader:
         codes, kinds = cells.codes[part], cells.kinds
         if not isinstance(kinds, int):
             kinds = kinds[part]
-        elif kinds == NATURAL and codes.max() <= WEIGHT_LIMIT:
+        elif kinds == NATURAL and int(codes.max()) <= WEIGHT_LIMIT:
             return codes.view(np.int64)
         values = signed_values(self._coder, codes).view(np.int64)
         good = (kinds == NATURAL) & (codes <= WEIGHT_LIMIT)

@@ -149,6 +149,7 @@ def test_an_unsupported_type_is_named(values, name):
         (["hi", None, "z" * 40], pl.String),
         (["b", None, "a", "b"], pl.Categorical),
         (["b", None], pl.Enum(["a", "b"])),
+        (["4999", None], pl.Enum([str(i) for i in range(5000)])),
         ([b"a", None], pl.Binary),
         ([None, None], pl.Null),
         ([-1, 2**63, 2**100, None], pl.Int128),
@@ -158,7 +159,7 @@ def test_an_unsupported_type_is_named(values, name):
         ([dt.time(1, 2, 3)], pl.Time),
         ([uuid.UUID(int=1), uuid.UUID(int=1), None], pl.Object),
     ],
-    ids=str,
+    ids=lambda value: str(value)[:30],
 )
 def test_polars(keys, dtype):
     series = pl.Series("a", keys, dtype)
@@ -170,6 +171,11 @@ def test_a_polars_frame_keeps_its_chunks():
     frame = pl.concat([pl.DataFrame({"a": [i], "b": ["x"]}) for i in range(3)], rechunk=False)
     check(frame, [(0, "x"), (1, "x"), (2, "x")])
     assert frame.n_chunks() == 3
+
+
+def test_a_long_polars_categorical():
+    keys = [str(i % 999) for i in range(BATCH_KEYS + 2)]
+    check(pl.Series(keys, dtype=pl.Categorical), keys)
 
 
 def test_duckdb():

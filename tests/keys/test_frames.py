@@ -1,6 +1,7 @@
 import datetime as dt
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -81,3 +82,14 @@ def test_no_library_is_imported_or_needs_pyarrow():
             assert (count(frame), count(frame["a"])) == (2, 1)
     """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_categories_of_a_wide_frame_are_not_all_coded_at_once():
+    column = pd.Categorical(np.arange(20_000) + 0.5)
+    frame = pd.DataFrame(dict.fromkeys(range(50), column))
+    tracemalloc.start()
+    try:
+        drain(frame)
+        assert tracemalloc.get_traced_memory()[1] < 5 * 2**20
+    finally:
+        tracemalloc.stop()
