@@ -103,7 +103,12 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
     add("--no-header", action="store_true", help="the first row is data; columns are 1, 2, ...")
     add("--no-quotes", action="store_true", help="quotes in a table are ordinary characters")
     add("--trim", action="store_true", help="strip spaces and tabs around lines and cells")
-    add("--thousands", metavar="CHAR", choices=[",", "."], help="the , or . in a weight of 1,234")
+    add(
+        "--thousands",
+        metavar="CHAR",
+        choices=[",", "."],
+        help="what groups digits in a weight: , or .",
+    )
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:

@@ -9,6 +9,9 @@ from recsketch.cli._report import Report
 # A float holds every whole number up to here, and Python will write any integer below the other.
 _WHOLE_FLOATS = 2**53
 _LONGEST_INTEGER_BITS = 2048
+# Which class holds a time with nanoseconds depends on the libraries that happen to be loaded.
+_PRECISE_TIMES = ("ExactTime", "Timestamp", "Timedelta", "datetime64", "timedelta64")
+_TYPE_NAMES = {"BrokenText": "invalid text", **dict.fromkeys(_PRECISE_TIMES, "precise time")}
 
 
 def as_json(report: Report) -> dict[str, object]:
@@ -60,4 +63,5 @@ def _key(key: object) -> object:
     if isinstance(key, UnknownKey):
         return None
     text = key.decode("latin-1") if isinstance(key, bytes) else key_text(key)
-    return {"type": type(key).__name__.lower(), "text": text}
+    name = type(key).__name__
+    return {"type": _TYPE_NAMES.get(name, name.lower()), "text": text}

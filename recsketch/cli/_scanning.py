@@ -45,19 +45,23 @@ def _add_note(notes: list[str], name: str, note: str) -> None:
 
 
 def _count(sketch: RecursiveSketch, chunks: Iterator[Chunk]) -> None:
+    """As `update` on each chunk, without its means to undo one: a failed scan keeps nothing."""
     # This thread does the reading, which can block on a pipe, because Ctrl-C interrupts only it.
     with ThreadPoolExecutor(1) as counter:
         pending = None
         for keys, weights in chunks:
+            batches = _keys.open_source(keys, weights, sketch._state.coder).batches()
             if pending:
+                # Hash while the counter is busy. The batches of text stay valid; others may not.
+                if isinstance(keys, _keys.TextRun) and not pending.done():
+                    batches = iter(list(batches))
                 pending.result()
-            pending = counter.submit(_add, sketch, keys, weights)
+            pending = counter.submit(_add, sketch, batches)
         if pending:
             pending.result()
 
 
-def _add(sketch: RecursiveSketch, keys: object, weights: object) -> None:
-    """`update` without its means to undo a refused chunk: a failed scan drops the whole sketch."""
+def _add(sketch: RecursiveSketch, batches: Iterator[_keys.Batch]) -> None:
     with sketch._state as state:
-        for batch in _keys.open_source(keys, weights, state.coder).batches():
+        for batch in batches:
             state.add_batch(batch)

@@ -80,7 +80,8 @@ def _top_keys(report: Report, width: int | None) -> Iterator[_Line]:
         return
     sign = "+" if report.change else "-"
     rows = [("change" if report.change else "count", _INTERVAL, "share")]
-    rows += [(*_figure(count, True, sign), _percent(share)) for _, count, share in report.top]
+    places = 2 if report.top[-1].share >= 0.001 else 4
+    rows += [(*_figure(n, True, sign), _percent(share, places)) for _, n, share in report.top]
     # The key comes last, so that no width of its characters can push a figure out of line.
     figures = _aligned(rows, "><>")
     room = width and max(_NARROWEST_KEY, width - len(figures[0]) - 2)
@@ -121,5 +122,5 @@ def _number(number: float, digits: int, whole: bool, sign: str) -> str:
     return f"{number:{sign}#,.{digits}g}"
 
 
-def _percent(share: float) -> str:
-    return f"{share:.2%}" if share >= 0.001 else f"{share:.4%}" if share >= 1e-6 else "<0.0001%"
+def _percent(share: float, places: int) -> str:
+    return f"{share:.{places}%}" if share >= 1e-6 else "<0.0001%"

@@ -94,6 +94,16 @@ def test_show_repeats_the_scan(shell):
     assert "recsketch show" in shell.refusal("s", None)
 
 
+def test_a_scan_of_many_blocks_leaves_what_update_would(shell):
+    numbers = np.random.default_rng(0).zipf(1.1, 300_000).tolist()
+    content = "".join(f"key {number}\n" for number in numbers)
+    report = shell.scan("keys", content, "--memory", "64KiB", "--save", "s").report
+    sketch = RecursiveSketch("64KiB")
+    sketch.update(content.splitlines())
+    assert report["distinct"]["value"] == sketch.distinct().value
+    assert RecursiveSketch.load("s").top(20) == sketch.top(20)
+
+
 def test_merge_keeps_a_running_total(shell):
     shell.scan("keys", KEYS, "--save", "sum")
     shell.scan("more", "c\nd\n", "--save", "day", "--memory", "64KiB")

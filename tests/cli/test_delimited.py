@@ -33,6 +33,7 @@ SAVED = {
     "export details": "Exported,today,noon\nBy,ann,mail\n\n" + TABLE,
     "group names": "who,,what\n" + TABLE,
     "empty rows": "\n\n" + TABLE.replace("1\n", "1\n\n   \n,,\n") + ",,\n\n",
+    "quoted empty rows": '"Users","",""\n"","",""\n' + TABLE + '"","",""\n',
     "header case and spaces": TABLE.replace("user,city,n", " USER ,City\u00a0,N"),
     "trailing delimiter": TABLE.replace("\n", ",\n"),
     "break in the header": TABLE.replace("\n", ",x\n").replace("n,x", 'n,"two\nlines"', 1),
@@ -84,7 +85,9 @@ def test_one_column_can_be_ragged_too(shell, rows):
     assert shell.counts("t.csv", None, "--column", "k", "--delimiter", ";")["1,5"] == 1
 
 
-@pytest.mark.parametrize("table", ["All users\nk\na\n", "Users, by city\nk,v\na,1\n"])
+@pytest.mark.parametrize(
+    "table", ["All users\nk\na\n", 'Users\n""\nk\na\n', "Users, by city\nk,v\na,1\n"]
+)
 def test_a_title_as_wide_as_the_table(shell, table):
     assert shell.counts("t.csv", table, "--column", "k") == {"a": 1}
 

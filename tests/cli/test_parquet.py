@@ -53,6 +53,14 @@ def test_a_date_is_marked_as_one(shell):
     assert top["key"]["text"].startswith("2024-01-02") and "date" in top["key"]["type"]
 
 
+def test_values_that_python_has_no_type_for(shell):
+    instant = pa.array([1], pa.timestamp("ns", "UTC"))
+    (key,) = shell.counts("t.parquet", packed({"k": instant}))
+    assert key.startswith("precise time:1970-01-01") and "00.000000001" in key
+    broken = pa.array([b"\xff"]).view(pa.string())
+    assert shell.counts("t.parquet", packed({"k": broken})) == {"invalid text:\\xff": 1}
+
+
 def test_int96_times_neither_wrap_nor_lose_digits(shell):
     def int96(ticks, unit):
         times = pa.array(ticks, pa.timestamp(unit))

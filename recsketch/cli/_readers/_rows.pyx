@@ -103,11 +103,11 @@ cdef class RowChecker:
         cdef const uint8_t* at = text if self.trim_start else self.at
         cdef const uint8_t* ends_cell = self.ends_cell
         cdef uint8_t* out = self.out
-        if not ends_cell[text[0]]:
-            self.filled = True
         if text[0] == QUOTE and self.quotes:
             self.copy_quoted(text)
+            self.filled |= self.out - out > 2  # more than its two quotes
             return
+        self.filled |= not ends_cell[text[0]]
         while not ends_cell[at[0]]:
             out[0] = at[0]
             out += 1

@@ -43,7 +43,9 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
                 done += batch.num_rows
                 source.reach(done / max(done, table.metadata.num_rows, 1))
         except (pa.ArrowException, OSError) as error:
-            raise InputError(f"the Parquet data is damaged after row {done:,}: {error}") from error
+            raise InputError(
+                f"the Parquet data is damaged after row {done:,} ({_cause(error)})"
+            ) from error
         if done != table.metadata.num_rows:
             raise InputError(
                 f"the Parquet data has {done:,} rows; its footer says {table.metadata.num_rows:,}"
@@ -62,8 +64,13 @@ def _open(file: IO[bytes], int96_unit: str = "ns") -> pq.ParquetFile:
         )
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(
-            f"no Parquet footer can be read at its end, so it is cut off or damaged ({error})"
+            f"its Parquet footer cannot be read, so it is cut off or damaged ({_cause(error)})"
         ) from error
+
+
+def _cause(error: Exception) -> str:
+    """pyarrow's messages run over several lines."""
+    return str(error).partition("\n")[0]
 
 
 def _leaves(fields: pa.Schema | list[pa.Field]) -> Iterator[pa.Field]:
