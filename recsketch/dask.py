@@ -26,6 +26,10 @@ except ImportError as error:
 __all__ = ["sketch"]
 
 _FAN_IN = 8
+_MISALIGNED = (
+    "weight and by must have the index and the partitions of the keys; "
+    "put them in one DataFrame, then filter or repartition that"
+)
 
 _NewSketch = Callable[[], RecursiveSketch]
 _Columns = tuple[Any, Any, list[Any]]
@@ -91,10 +95,20 @@ def _plan_values(collection: Any, column: Any, weight: Any, groupers: list[Any])
         raise TypeError(f"for a Dask {kind.__name__}, weight and by must be of that type too")
     if kind is da.Array:
         return partial(_read_blocks, weight is not None), _aligned_blocks(collection, beside)
-    named = {f"beside{i}": other for i, other in enumerate(beside)}
-    frame, names = collection.to_frame(name="key"), list(named)
+    if any(other.npartitions != collection.npartitions for other in beside):
+        raise ValueError(_MISALIGNED)
+    frame = collection.map_partitions(_side_by_side, *beside, enforce_metadata=False)
+    key, *names = frame.columns
     weight_name = None if weight is None else names.pop(0)
-    return _plan_frame(frame.assign(**named) if named else frame, "key", weight_name, names)
+    return _plan_frame(frame, key, weight_name, names)
+
+
+def _side_by_side(*columns: Any) -> Any:
+    """Dask's own alignment would fill gaps with NaN, and so round large integer keys."""
+    series = [one.to_series() if isinstance(one, pd.Index) else one for one in columns]
+    if not all(other.index.equals(series[0].index) for other in series[1:]):
+        raise ValueError(_MISALIGNED)
+    return pd.DataFrame({f"column{i}": one.reset_index(drop=True) for i, one in enumerate(series)})
 
 
 def _plan_frame(frame: Any, column: Any, weight: Any, groupers: list[Any]) -> _Plan:

@@ -81,6 +81,26 @@ def test_series(frame):
     assert contents(result) == expected("id", "size", "lane")
 
 
+def test_series_of_other_rows_are_refused(frame):
+    with pytest.raises(ValueError, match="index and the partitions"):
+        sketch(frame["id"][frame["size"] > 3], weight=frame["size"]).compute()
+    with pytest.raises(ValueError, match="index and the partitions"):
+        sketch(frame["id"], by=frame["shop"].repartition(npartitions=1))
+
+
+def test_index(frame):
+    assert contents(sketch(frame.index).compute()) == (dict.fromkeys(range(24), 1), 24, 0)
+    groups = sketch(frame["size"], by=frame.index).compute()
+    assert contents(groups) == {i: ({row[2]: 1}, 1, 0) for i, row in enumerate(ROWS)}
+
+
+def test_series_read_from_many_files_stay_in_step(frame, tmp_path):
+    frame.to_parquet(tmp_path, write_index=False)
+    stored = dd.read_parquet(tmp_path)
+    result = sketch(stored["id"], weight=stored["size"] + 0, by=stored["lane"]).compute()
+    assert contents(result) == expected("id", "size", "lane")
+
+
 def test_bag_of_keys_with_functions():
     bag = db.from_sequence(["ox", "ant", "ox", "eel"], npartitions=4).filter(lambda w: w != "eel")
     assert contents(sketch(bag).compute()) == ({"ox": 2, "ant": 1}, 3, 0)
