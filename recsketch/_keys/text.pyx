@@ -97,6 +97,22 @@ cdef class Spans:
         return tagged(self.tag, self.text.data + start, stop - start)
 
 
+cdef inline uint64_t inline_code(const Polynomial* poly, int tag, const View* view) noexcept nogil:
+    """For any view but the first, as two limbs reach back into the view before."""
+    cdef size_t length = min(view.length, <uint32_t>INLINE)
+    return finish(poly, block_sum(poly, <uint8_t*>view + 4 + length, length, 2), tag, length)
+
+
+cdef size_t code_inline_run(
+    Polynomial poly, int tag, const View* views, size_t start, size_t stop, uint64_t* codes
+) noexcept nogil:
+    """Code views while they hold their strings themselves, and return where that stopped."""
+    while start < stop and views[start].length <= INLINE:
+        codes[start] = inline_code(&poly, tag, views + start)
+        start += 1
+    return start
+
+
 @cython.final
 @cython.auto_pickle(False)
 cdef class ViewBuffers:
@@ -148,14 +164,11 @@ cdef class ViewBuffers:
             prefetch(found[j])
         for j in range(stop - start - longs):
             i = short_ones[j]
-            length = min(views[i].length, <uint32_t>INLINE)
-            if i:  # Two limbs reach back into the view before.
-                codes[i] = finish(
-                    &poly, block_sum(&poly, <uint8_t*>(views + i) + 4 + length, length, 2),
-                    tag, length,
-                )
+            if i:
+                codes[i] = inline_code(&poly, tag, views + i)
             else:
-                codes[i] = bytes_code(&poly, tag, <uint8_t*>views + 4, length, 0)
+                length = min(views[0].length, <uint32_t>INLINE)
+                codes[0] = bytes_code(&poly, tag, <uint8_t*>views + 4, length, 0)
         for j in range(longs):
             i = long_ones[j]
             codes[i] = bytes_code(&poly, tag, found[j], views[i].length, views[i].offset)
@@ -171,7 +184,7 @@ cdef class ViewBuffers:
         with nogil:
             while sound and start < count:
                 sound = self.code_group(coder.poly, views, start, min(start + GROUP, count), codes)
-                start += GROUP
+                start = code_inline_run(coder.poly, self.tag, views, start + GROUP, count, codes)
         if not sound:
             raise ValueError("a text column is corrupt: a view lies outside its buffer")
         return code_array

@@ -87,6 +87,12 @@ def test_a_long_column_with_nulls():
     check(pa.array(keys)[3:], keys[3:])
 
 
+def test_long_runs_of_short_views():
+    keys = ["\x7f" * (13 if i in (256, 700, 701) else i % 13) for i in range(1500)]
+    for count in 255, 256, 257, 1500:
+        check(pa.array(keys[:count], pa.string_view()), keys[:count])
+
+
 def test_nested_structs_add_their_offsets():
     inner = pa.StructArray.from_arrays([pa.array([0, 1, 2, None, 4, 5])[1:]], ["a"])[1:]
     mask = pa.array([False, False, True, False])
