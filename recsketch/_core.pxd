@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport uint64_t
 
 from recsketch._kernels.table cimport Sketch
-from recsketch._kernels.update cimport Run
+from recsketch._kernels.run cimport Run
 from recsketch._keys.coder cimport KeyCoder
 from recsketch._labels cimport Labels
 
@@ -18,5 +18,5 @@ cdef class State:
     cdef int holders
 
     cdef State blank(self)
-    cdef add_run(self, Run* run, bint release_gil)
+    cdef take_run(self, Run* run, bint release_gil)
     cdef fit_labels(self)

@@ -12,12 +12,13 @@ from recsketch._kernels.field cimport SKETCH_DRAWS, draw_word
 from recsketch._kernels.hashing cimport hash_code, seed_quartic
 from recsketch._kernels.join cimport slot_of
 from recsketch._kernels.reshape cimport rebuild
+from recsketch._kernels.run cimport SIGNED
 from recsketch._kernels.step cimport Step
 from recsketch._kernels.table cimport (
     DONE, FIXED_BYTES, KIND_BITS, NAMED, Outcome, Shape, Table, allocate, count_at, duplicate,
     label_room, magnitude, release, slot_total
 )
-from recsketch._kernels.update cimport SIGNED, add_key, add_run
+from recsketch._kernels.update cimport add_key, add_run
 
 import os
 import threading
@@ -117,7 +118,7 @@ cdef class State:
         if <uint64_t>len(self.labels.records) > label_room(self.sketch.table.shape):
             _naming.prune(self, self.labels)
 
-    cdef add_run(self, Run* run, bint release_gil):
+    cdef take_run(self, Run* run, bint release_gil):
         cdef Outcome outcome
         if release_gil:
             with nogil:
@@ -176,7 +177,7 @@ cdef class State:
                 wanted = np.empty(run.count, np.uint32)
                 run.wanted = &wanted[0]
             check_gross(self.sketch.gross + gross_of(batch))
-            self.add_run(&run, run.count > SHORT_RUN)
+            self.take_run(&run, run.count > SHORT_RUN)
         self.missing += batch.missing
         self.fit_labels()
         if run.wanted_count:
@@ -327,6 +328,6 @@ cdef int add_integers(State state, const Py_buffer* view) except -1:
         if run.done:
             PyErr_CheckSignals()
         run.count = min(count, run.done + KEYS_BETWEEN_SIGNALS)
-        state.add_run(&run, count > SHORT_RUN)
+        state.take_run(&run, count > SHORT_RUN)
         state.fit_labels()
     return 0

@@ -29,7 +29,7 @@ class Levels:
         self.deletions = state.deletions
         self.held = Slots(*_readout.held_slots(state))
         bars, self.bucket_noise, self.reach = _readout.bucket_profile(state)
-        sizes = _readout.level_sizes(state)
+        sizes, floors = _readout.level_sizes(state), _readout.floors(state)
         self.bucket_level = np.repeat(np.arange(len(sizes)), sizes)
         thresholds = np.empty(self.depth)
         self.noise = np.empty(len(sizes))
@@ -39,7 +39,7 @@ class Levels:
             bar = np.partition(bars[first : first + size], rank)[rank]
             self.noise[level] = np.sqrt(np.mean(self.bucket_noise[first : first + size] ** 2))
             # The last level serves every depth from its own to the base.
-            thresholds[level:] = bar + bar // 4 + 3 * self.noise[level] + 1
+            thresholds[level:] = max(bar + bar // 4, floors[level]) + 3 * self.noise[level] + 1
             first += size
         # A key of depth j is in D_i for every i < j, so it must be visible wherever i counts it.
         self.thresholds = np.maximum.accumulate(thresholds[::-1])[::-1]
@@ -94,8 +94,8 @@ class Shares(NamedTuple):
         levels = np.arange(len(self.by_level))[:, None]
         steps = np.where(levels <= self.depths, np.exp2(levels) * self.by_level, 0.0)
         in_base = (self.depths == len(self.by_level)) * 2.0 ** len(self.by_level)
-        own: Floats = np.where(levels == self.depths, steps, -steps).sum(axis=0)
-        return own + in_base
+        coefficients: Floats = np.where(levels == self.depths, steps, -steps).sum(axis=0) + in_base
+        return coefficients
 
     def variances(self) -> Floats:
         """V: the variance of W over the depths that the key might have had."""
@@ -125,7 +125,7 @@ class Sample:
         slots = levels.slots_above(SUSPECT)
         held = levels.held.take(slots)
         self.counts = np.concatenate([counts, held.counts]).astype(np.float64)
-        self.sizes = np.concatenate([sizes, np.ones(len(slots))])
+        self.sizes: Floats = np.concatenate([sizes, np.ones(len(slots))])
         """How many keys each entry stands for."""
         self.noise = np.concatenate([np.zeros(len(counts)), levels.count_noise(slots)])
         self.depths = np.concatenate(

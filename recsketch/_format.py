@@ -1,6 +1,6 @@
 """A state to bytes and back. docs/format.md describes every field.
 
-    header | base | held keys | cells | bars | labels | CRC-32 of all before it
+    header | base | held keys | cells | bars | floors | labels | CRC-32 of all before it
 
 The base and the held keys are each three arrays: codes, counts and marks.
 """
@@ -17,7 +17,7 @@ from recsketch._arguments import LEAST_MEMORY, MOST_MEMORY
 from recsketch._core import State
 from recsketch._keys import NATURAL, NEGATIVE, WEIGHT_LIMIT
 from recsketch._labels import Labels
-from recsketch._slots import CELLS, KIND_BITS, NAMED, SLOTS, Slots, doubts
+from recsketch._slots import CELLS, KIND_BITS, MOST_LEVELS, NAMED, SLOTS, Slots, doubts
 
 MAGIC = b"\x89RSK\r\n\x1a\n"
 VERSION = 1
@@ -67,6 +67,7 @@ def dump(state: State) -> bytes:
     arrays = [base.codes, base.counts.astype(f"i{count_bytes}"), base.marks, *held, cells.ravel()]
     if state.deletions:
         arrays.append(_readout.bucket_profile(state)[0])
+    arrays.append(_readout.floors(state))
     parts: list[Any] = [_PREAMBLE.pack(MAGIC, VERSION), _HEADER.pack(*header)]
     parts += [array.astype(array.dtype.newbyteorder("<"), copy=False).data for array in arrays]
     parts.append(_sorted_records(state.labels))
@@ -151,6 +152,7 @@ def _sections(header: Header) -> list[tuple[str, int]]:
         *((kind, buckets * SLOTS) for kind in slot),
         (f"i{header.cell_bytes}", buckets * CELLS),
         ("i8", buckets * header.deletions),
+        ("i8", min(header.depth, MOST_LEVELS)),
         ("u1", header.label_bytes),
     ]
 
@@ -167,14 +169,14 @@ def _build(header: Header, data: memoryview) -> State:
         arrays.append(np.require(stored, kind, "A"))
         offset += stored.nbytes
     base, held = (Slots(c, n.astype(np.int64), m) for c, n, m in (arrays[:3], arrays[3:6]))
-    cells, bars, records = arrays[6:]
+    cells, bars, floors, records = arrays[6:]
     _check_slots(base, header)
     _check_slots(held, header)
     if not (base.marks & KIND_BITS).all() or doubts(base.marks).any():
         raise ValueError("a key of the base has an impossible mark")
     labels = Labels(records.data)
     labels.index()
-    state = _restore.restore(header, base, held, cells, bars, labels)
+    state = _restore.restore(header, base, held, cells, bars, floors, labels)
     if header.label_bytes > state.label_room:
         raise ValueError("its labels are larger than its memory")
     return state

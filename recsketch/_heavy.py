@@ -49,7 +49,7 @@ def top(state: State, n: int, z: float) -> list[tuple[Any, Estimate]]:
     with state:
         levels, base = Levels(state), Slots(*_readout.base_keys(state))
         slots = levels.slots_above(1)
-        keys = Slots(*map(np.concatenate, zip(base, levels.held.take(slots), strict=True)))
+        keys = base.followed_by(levels.held.take(slots))
         noise = np.concatenate([np.zeros(len(base.codes)), levels.count_noise(slots)])
         # Under τ_0 even an exact count has no rank: any number of unseen keys may be larger.
         sizes = np.abs(keys.counts)

@@ -60,7 +60,9 @@ cdef class Labels:
             at = starts[i] + sizes[i]
         return arrays
 
-    def select(self, const uint64_t[::1] codes, const int64_t[::1] starts, const int64_t[::1] sizes):
+    def select(
+        self, const uint64_t[::1] codes, const int64_t[::1] starts, const int64_t[::1] sizes
+    ):
         """New labels from rows of `index`, whose sizes may have been set to 0."""
         cdef Labels chosen = Labels(HEAD * len(codes) + int(np.sum(sizes)))
         cdef char* at = PyByteArray_AS_STRING(chosen.records)

@@ -92,7 +92,7 @@ def largest_frequency(sample: Sample, z: float) -> Estimate:
         return exactly(value)
     # The largest of many close counts is the one with the most noise in it.
     rivals = np.count_nonzero((noise > 0) & (counts + 4 * noise >= value))
-    z_low = math.sqrt(z * z + 2 * math.log(max(rivals, 1)))
+    z_low = math.sqrt(z * z + 2 * math.log(max(int(rivals), 1)))
     low = float((counts - z_low * noise).max(initial=1 if sample.total else 0))
     high = float((counts + (z + 0.5) * noise).max(initial=sample.blind))
     return clamped(Estimate(value, low, high), 1 if sample.total else 0, sample.gross)
@@ -118,7 +118,8 @@ def entropy(sample: Sample, base: float, order: float, z: float) -> Estimate:
     def surprise(frequencies: Floats) -> Floats:
         magnitudes = np.minimum(np.abs(frequencies), total)
         # log1p keeps the digits of a key that is nearly the whole stream.
-        return magnitudes / total * np.log1p((total - magnitudes) / magnitudes)
+        nats: Floats = magnitudes / total * np.log1p((total - magnitudes) / magnitudes)
+        return nats
 
     def from_norm(size: float) -> float:
         factor = 1.0 if order == math.inf else order / (order - 1)

@@ -68,6 +68,10 @@ def level_sizes(State state not None):
     return [state.sketch.table.layout.size[level] for level in range(state.sketch.table.levels)]
 
 
+def floors(State state not None):
+    return copy_out(state.sketch.table.floors, state.sketch.table.levels, np.int64)
+
+
 cdef inline double noise_of(const Table* table, size_t bucket, double* reach) noexcept nogil:
     """The root mean square of the estimates that the cells give; `reach` gets the largest."""
     cdef int64_t value, least = 0, most = 0

@@ -15,5 +15,6 @@ def restore(
     held: Slots,
     cells: NDArray[Any],
     bars: NDArray[np.int64],
+    floors: NDArray[np.int64],
     labels: Labels,
 ) -> State: ...

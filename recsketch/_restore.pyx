@@ -1,12 +1,13 @@
 """Builds a state from the parts of a saved sketch, and refuses any that break its rules."""
 
-from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from recsketch._core cimport State
-from recsketch._kernels.address cimport CELLS, DEEPEST, LAST_LEVEL, Layout, base_bucket, in_base
+from recsketch._kernels.address cimport CELLS, DEEPEST, LAST_LEVEL, Layout, in_base, print_of
 from recsketch._kernels.audit cimport audit_bucket, within
 from recsketch._kernels.base cimport add_to_base
+from recsketch._kernels.floors cimport raise_gates
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.table cimport (
     DONE, Shape, Sketch, Table, allocate, keys_within, level_buckets, magnitude, most_base_buckets,
@@ -47,7 +48,7 @@ cdef int64_t restore_base(
             raise ValueError("a key of the base is out of place")
         if counts[i] == 0 or not within(counts[i], left):
             raise ValueError("a count of the base is out of range")
-        add_to_base(table, base_bucket(&table.layout, hashed), codes[i], counts[i], marks[i])
+        add_to_base(table, codes[i], hashed, counts[i], marks[i])
         total += counts[i]
         left -= magnitude(counts[i])
     if not within(sketch.total - total, left if table.levels else 0):
@@ -62,10 +63,12 @@ cdef restore_levels(Sketch* sketch, held, cells, const int64_t[::1] bars, int64_
     cdef const uint8_t[::1] marks = held[2]
     cdef const uint8_t[::1] raw_cells = cells.view(np.uint8)
     cdef Py_ssize_t i
+    cdef uint16_t fingerprint
     cdef uint32_t bucket
     cdef const char* fault
     for i in range(len(codes)):
-        set_slot(table, i, codes[i], counts[i], marks[i])
+        fingerprint = print_of(hash_code(&sketch.quartic, codes[i])) if marks[i] else 0
+        set_slot(table, i, codes[i], fingerprint, counts[i], marks[i])
     for i in range(len(bars)):
         table.bars[i] = bars[i]
     memcpy(table.cells, &raw_cells[0], level_buckets(table) * CELLS * table.shape.cell_bytes)
@@ -76,7 +79,7 @@ cdef restore_levels(Sketch* sketch, held, cells, const int64_t[::1] bars, int64_
             raise ValueError(fault.decode())
 
 
-def restore(header, base, held, cells, bars, labels):
+def restore(header, base, held, cells, bars, floors, labels):
     """The arrays have the lengths that the header gives, and counts are int64."""
     cdef State state = State(header.memory, header.seed)
     cdef Sketch* sketch = &state.sketch
@@ -91,4 +94,9 @@ def restore(header, base, held, cells, bars, labels):
     cdef int64_t weight_left = restore_base(sketch, base[0], base[1], base[2])
     if table.levels:
         restore_levels(sketch, held, cells, bars, weight_left)
+    for level, floor in enumerate(floors.tolist()):
+        if not 0 <= floor <= header.gross:
+            raise ValueError("a floor is out of range")
+        sketch.table.floors[level] = floor
+    raise_gates(sketch)
     return state

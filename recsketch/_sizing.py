@@ -1,4 +1,4 @@
-"""How much memory F_k needs. `benchmarks/sizing.py` holds these constants against needle streams."""
+"""How much memory F_k needs. `benchmarks/sizing.py` tries these constants on needle streams."""
 
 import math
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-SLOTS, CELLS = 8, 32
+SLOTS, CELLS, MOST_LEVELS = 8, 32, 15
 KIND_BITS, DOUBT_BITS, DOUBT_SHIFT, NAMED = 0x03, 0x7C, 2, 0x80
 MOST_DOUBT = DOUBT_BITS >> DOUBT_SHIFT
 
@@ -19,6 +19,13 @@ class Slots(NamedTuple):
 
     def take(self, positions: NDArray[np.intp]) -> Slots:
         return Slots(self.codes[positions], self.counts[positions], self.marks[positions])
+
+    def followed_by(self, other: Slots) -> Slots:
+        return Slots(
+            np.concatenate([self.codes, other.codes]),
+            np.concatenate([self.counts, other.counts]),
+            np.concatenate([self.marks, other.marks]),
+        )
 
 
 def doubts(marks: NDArray[np.uint8]) -> NDArray[np.uint8]:

@@ -5,7 +5,7 @@
 #
 # Depth and bucket share a bit only in a level of over 2^19 buckets at a depth over 29.
 
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
 from recsketch._kernels.field cimport trailing_zeros
 
@@ -13,14 +13,14 @@ from recsketch._kernels.field cimport trailing_zeros
 cdef extern from "types.h" nogil:
     enum:
         BLOCK_KEYS "RS_BLOCK_KEYS"
+        LIST "RS_LIST"
         LAST_LEVEL "RS_LAST_LEVEL"
         BASE_PART "RS_BASE_PART"
-
-    const uint64_t VACANT "RS_VACANT"
 
     ctypedef struct Layout "rs_layout":
         uint32_t first[16]
         uint32_t size[16]
+        uint32_t large_levels, size_bits
         uint32_t base_mask, base_bits
         uint32_t scatter[2]
 
@@ -28,10 +28,15 @@ cdef extern from "types.h" nogil:
         uint32_t bucket[BLOCK_KEYS]
         uint32_t plus[BLOCK_KEYS]
         uint32_t minus[BLOCK_KEYS]
-        uint32_t slot[BLOCK_KEYS]
-        uint32_t hits[BLOCK_KEYS + 16]
-        uint32_t misses[BLOCK_KEYS + 16]
-        size_t hit_count
+        uint32_t prints[BLOCK_KEYS]
+        uint8_t match[BLOCK_KEYS]
+        uint8_t hits[LIST]
+        uint8_t misses[LIST]
+        uint8_t strays[LIST]
+        uint32_t hit_slot[LIST]
+        uint32_t miss_plus[LIST]
+        uint32_t miss_minus[LIST]
+        size_t hit_count, miss_count, stray_count
 
 
 cdef enum:
@@ -43,6 +48,11 @@ cdef enum:
 cdef inline int depth_of(uint64_t hashed) noexcept nogil:
     """The largest j with H_1 ... H_j = 1."""
     return trailing_zeros(hashed | 1ULL << DEEPEST)
+
+
+cdef inline uint16_t print_of(uint64_t hashed) noexcept nogil:
+    """A fingerprint of 15 bits that spares most looks at a bucket's codes. 0 is a vacant slot."""
+    return <uint16_t>max(<uint32_t>hashed >> 17, <uint32_t>1)
 
 
 cdef inline uint32_t plus_of(uint64_t hashed) noexcept nogil:
@@ -64,23 +74,28 @@ cdef inline uint32_t bucket_in(const Layout* layout, int part, uint32_t place) n
     return layout.first[part] + <uint32_t>(<uint64_t>place * layout.size[part] >> 32)
 
 
+cdef inline int level_of(uint64_t hashed) noexcept nogil:
+    return trailing_zeros(hashed | 1ULL << LAST_LEVEL)
+
+
+cdef inline uint32_t level_place(uint64_t hashed) noexcept nogil:
+    return <uint32_t>(hashed >> 29) << 10
+
+
+cdef inline uint32_t base_place(const Layout* layout, uint64_t hashed) noexcept nogil:
+    """Secret, so that knowing the seed is no help in crowding one run of buckets."""
+    return <uint32_t>(hashed >> 29) * layout.scatter[0] + <uint32_t>hashed * layout.scatter[1]
+
+
 cdef inline uint32_t level_bucket(const Layout* layout, uint64_t hashed) noexcept nogil:
-    cdef int level = trailing_zeros(hashed | 1ULL << LAST_LEVEL)
-    return bucket_in(layout, level, <uint32_t>(hashed >> 29) << 10)
+    return bucket_in(layout, level_of(hashed), level_place(hashed))
 
 
 cdef inline uint32_t base_bucket(const Layout* layout, uint64_t hashed) noexcept nogil:
-    """Secret, so that knowing the seed is no help in crowding one run of buckets."""
-    cdef uint32_t top = <uint32_t>(hashed >> 29), low = <uint32_t>hashed
-    return bucket_in(layout, BASE_PART, top * layout.scatter[0] + low * layout.scatter[1])
+    return bucket_in(layout, BASE_PART, base_place(layout, hashed))
 
 
 cdef inline uint32_t bucket_of(const Layout* layout, uint64_t hashed) noexcept nogil:
     if in_base(layout, hashed):
         return base_bucket(layout, hashed)
     return level_bucket(layout, hashed)
-
-
-cdef inline uint32_t line_of(const Layout* layout, uint32_t bucket) noexcept nogil:
-    """The first of a bucket's cells. The base's buckets share one line, which stays zero."""
-    return min(bucket, layout.first[BASE_PART]) * CELLS

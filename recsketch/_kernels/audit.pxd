@@ -2,11 +2,11 @@
 
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
-from recsketch._kernels.address cimport CELLS, SLOTS, VACANT, in_base, level_bucket
+from recsketch._kernels.address cimport CELLS, SLOTS, in_base, level_bucket
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.held cimport find_held, vacant_lane
 from recsketch._kernels.rows cimport add_to_line
-from recsketch._kernels.table cimport KIND_BITS, Sketch, Table, cell_at, count_at, largest
+from recsketch._kernels.table cimport Sketch, Table, cell_at, count_at, largest
 
 
 cdef inline bint within(int64_t value, int64_t limit) noexcept nogil:
@@ -23,13 +23,13 @@ cdef inline const char* audit_slots(
     for lane in range(SLOTS):
         slot = <size_t>bucket * SLOTS + lane
         if lane >= used:
-            if table.marks[slot] or count_at(table, slot) or table.codes[slot] != VACANT:
+            if table.marks[slot] or count_at(table, slot) or table.codes[slot]:
                 return "a vacant slot is not blank"
             continue
         hashed = hash_code(&sketch.quartic, table.codes[slot])
         if in_base(&table.layout, hashed) or level_bucket(&table.layout, hashed) != bucket:
             return "a key is in the wrong bucket"
-        if not table.marks[slot] & KIND_BITS or find_held(table, bucket, table.codes[slot]) != lane:
+        if find_held(table, bucket, table.codes[slot], table.prints[slot]) != lane:
             return "a key is held twice"
         if not within(count_at(table, slot), sketch.gross):
             return "a count is larger than the stream"

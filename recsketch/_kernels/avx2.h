@@ -1,8 +1,9 @@
-/* The AVX2 forms of hash_code (hashing.pxd), locate_block and probe_block (portable.pxd). */
+/* The AVX2 forms of hash_code (hashing.pxd) and of the stages in portable.pxd. */
 #ifndef RECSKETCH_AVX2_H
 #define RECSKETCH_AVX2_H
 
 #include "cpu.h"
+#include "positions.h"
 #include "types.h"
 
 #if RS_X86
@@ -50,22 +51,20 @@ RS_AVX2 void rs_hash_avx2(const rs_quartic *quartic, const uint64_t *codes, size
     }
 }
 
-RS_AVX2 __m256i rs_low_halves_256(__m256i a, __m256i b) {
-    __m256 mixed = _mm256_shuffle_ps(_mm256_castsi256_ps(a), _mm256_castsi256_ps(b), 0x88);
-    return _mm256_permute4x64_epi64(_mm256_castps_si256(mixed), 0xD8);
+RS_AVX2 __m256i rs_load_pairs_256(const void *lower, const void *upper) {
+    return _mm256_inserti128_si256(_mm256_castsi128_si256(_mm_loadu_si128((const __m128i *)lower)),
+                                   _mm_loadu_si128((const __m128i *)upper), 1);
 }
 
-/* The exponent of a power of two below 2^31, read from its float. */
+RS_AVX2 __m256i rs_low_halves_256(__m256i a, __m256i b) {
+    return _mm256_castps_si256(
+        _mm256_shuffle_ps(_mm256_castsi256_ps(a), _mm256_castsi256_ps(b), 0x88));
+}
+
+/* The index of the highest bit, of a power of two or a number below 2^24, read from its float. */
 RS_AVX2 __m256i rs_bit_index_256(__m256i bit) {
     __m256i biased = _mm256_srli_epi32(_mm256_castps_si256(_mm256_cvtepi32_ps(bit)), 23);
     return _mm256_sub_epi32(biased, _mm256_set1_epi32(127));
-}
-
-RS_AVX2 __m256i rs_look_up_256(const uint32_t *sixteen, __m256i index) {
-    __m256 lower = _mm256_castsi256_ps(_mm256_permutevar8x32_epi32(RS_LOAD(sixteen), index));
-    __m256 upper = _mm256_castsi256_ps(_mm256_permutevar8x32_epi32(RS_LOAD(sixteen + 8), index));
-    __m256 is_upper = _mm256_castsi256_ps(_mm256_slli_epi32(index, 28));
-    return _mm256_castps_si256(_mm256_blendv_ps(lower, upper, is_upper));
 }
 
 RS_AVX2 __m256i rs_multiply_high_256(__m256i a, __m256i b) {
@@ -76,84 +75,95 @@ RS_AVX2 __m256i rs_multiply_high_256(__m256i a, __m256i b) {
 RS_AVX2 void rs_locate_avx2(const rs_layout *layout, const uint64_t *hashes, size_t count,
                             rs_block *block) {
     const rs_layout at = *layout;
+    const __m256i large_levels = _mm256_set1_epi32(at.large_levels);
+    const __m256i size_bits = _mm256_set1_epi32(at.size_bits);
+    const __m256i spare_bits = _mm256_set1_epi32(32 - at.size_bits);
     for (size_t i = 0; i < count; i += 8) {
-        __m256i h0 = RS_LOAD(hashes + i), h1 = RS_LOAD(hashes + i + 4);
+        __m256i h0 = rs_load_pairs_256(hashes + i, hashes + i + 4);
+        __m256i h1 = rs_load_pairs_256(hashes + i + 2, hashes + i + 6);
         __m256i low = rs_low_halves_256(h0, h1);
         __m256i top = rs_low_halves_256(_mm256_srli_epi64(h0, 29), _mm256_srli_epi64(h1, 29));
-        __m256i in_base = _mm256_cmpeq_epi32(_mm256_and_si256(low, _mm256_set1_epi32(at.base_mask)),
-                                             _mm256_set1_epi32(at.base_bits));
+
         __m256i capped = _mm256_or_si256(low, _mm256_set1_epi32(1 << RS_LAST_LEVEL));
         __m256i lowest = _mm256_and_si256(capped, _mm256_sub_epi32(_mm256_setzero_si256(), capped));
-        /* All ones looks up the last entry, which is RS_BASE_PART. */
-        __m256i part = _mm256_or_si256(rs_bit_index_256(lowest), in_base);
-        __m256i scattered = _mm256_add_epi32(
-            _mm256_mullo_epi32(top, _mm256_set1_epi32(at.scatter[0])),
-            _mm256_mullo_epi32(low, _mm256_set1_epi32(at.scatter[1])));
-        __m256i place = _mm256_blendv_epi8(_mm256_slli_epi32(top, 10), scattered, in_base);
-        __m256i bucket = _mm256_add_epi32(
-            rs_look_up_256(at.first, part), rs_multiply_high_256(place, rs_look_up_256(at.size, part)));
-        __m256i line = _mm256_slli_epi32(
-            _mm256_min_epu32(bucket, _mm256_set1_epi32(at.first[RS_BASE_PART])), 5);
+        __m256i level = rs_bit_index_256(lowest);
+        __m256i first = _mm256_add_epi32(level, _mm256_min_epi32(level, large_levels));
+        __m256i shift = _mm256_add_epi32(spare_bits, _mm256_cmpgt_epi32(large_levels, level));
+        __m256i bucket = _mm256_add_epi32(_mm256_sllv_epi32(first, size_bits),
+                                          _mm256_srlv_epi32(_mm256_slli_epi32(top, 10), shift));
+
+        __m256i in_base = _mm256_cmpeq_epi32(_mm256_and_si256(low, _mm256_set1_epi32(at.base_mask)),
+                                             _mm256_set1_epi32(at.base_bits));
+        __m256i place = _mm256_add_epi32(_mm256_mullo_epi32(top, _mm256_set1_epi32(at.scatter[0])),
+                                         _mm256_mullo_epi32(low, _mm256_set1_epi32(at.scatter[1])));
+        __m256i base_bucket = _mm256_add_epi32(
+            _mm256_set1_epi32(at.first[RS_BASE_PART]),
+            rs_multiply_high_256(place, _mm256_set1_epi32(at.size[RS_BASE_PART])));
+        RS_STORE(block->bucket + i, _mm256_blendv_epi8(bucket, base_bucket, in_base));
+
+        __m256i line = _mm256_slli_epi32(bucket, 5);
         __m256i plus = _mm256_srli_epi32(top, 27);
         __m256i minus = _mm256_and_si256(_mm256_srli_epi32(top, 22), _mm256_set1_epi32(31));
         minus = _mm256_xor_si256(minus, _mm256_srli_epi32(_mm256_cmpeq_epi32(plus, minus), 31));
-        RS_STORE(block->bucket + i, bucket);
         RS_STORE(block->plus + i, _mm256_or_si256(line, plus));
         RS_STORE(block->minus + i, _mm256_or_si256(line, minus));
+        __m256i print = _mm256_max_epu32(_mm256_srli_epi32(low, 17), _mm256_set1_epi32(1));
+        RS_STORE(block->prints + i, _mm256_or_si256(print, _mm256_slli_epi32(print, 16)));
     }
 }
 
-/* The set bits of each 4-bit mask, lowest first. */
-static const uint32_t rs_set_bits[16][4] = {
-    {0, 0, 0, 0}, {0, 0, 0, 0}, {1, 0, 0, 0}, {0, 1, 0, 0}, {2, 0, 0, 0}, {0, 2, 0, 0},
-    {1, 2, 0, 0}, {0, 1, 2, 0}, {3, 0, 0, 0}, {0, 3, 0, 0}, {1, 3, 0, 0}, {0, 1, 3, 0},
-    {2, 3, 0, 0}, {0, 2, 3, 0}, {1, 2, 3, 0}, {0, 1, 2, 3}};
+RS_AVX2 unsigned rs_signs_256(__m256i a) { return _mm256_movemask_ps(_mm256_castsi256_ps(a)); }
 
-RS_AVX2 void rs_list_positions(uint32_t *list, unsigned mask, __m128i first) {
-    __m128i offsets = _mm_loadu_si128((const __m128i *)rs_set_bits[mask]);
-    _mm_storeu_si128((__m128i *)list, _mm_add_epi32(first, offsets));
+/* Stores the lanes that the mask has, packed to the front. */
+RS_AVX2 void rs_pack_256(uint32_t *list, unsigned mask, __m256i lanes) {
+    __m256i order = _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(rs_set_bits + mask)));
+    RS_STORE(list, _mm256_permutevar8x32_epi32(lanes, order));
 }
 
-RS_AVX2 int rs_probe_avx2(const uint64_t *held, const uint64_t *codes, size_t count,
-                          rs_block *block) {
-    __m256i vacant = _mm256_setzero_si256();
-    __m128i first = _mm_setzero_si128();
-    size_t hits = 0;
-    for (size_t i = 0; i < count; i += 4) {
-        vacant = _mm256_or_si256(
-            vacant, _mm256_cmpeq_epi64(RS_LOAD(codes + i), _mm256_set1_epi64x(RS_VACANT)));
-        for (size_t j = i; j < i + 4; j++) {
-            const uint64_t *bucket = held + 8 * block->bucket[j];
-            __m256i code = _mm256_set1_epi64x(codes[j]);
-            /* Bit 2k of the mask stands for slot k, and bit 2k + 1 for slot k + 4. */
-            __m256i match = _mm256_blend_epi32(_mm256_cmpeq_epi64(code, RS_LOAD(bucket)),
-                                               _mm256_cmpeq_epi64(code, RS_LOAD(bucket + 4)), 0xAA);
-            block->slot[j] = _mm256_movemask_ps(_mm256_castsi256_ps(match));
-        }
-    }
+/* Compares the buckets of keys 0 and 4 with the print in each half of `wanted`. */
+RS_AVX2 __m256i rs_match_pair_256(const uint16_t *prints, const uint32_t *bucket, __m256i wanted) {
+    return _mm256_cmpeq_epi16(
+        wanted, rs_load_pairs_256(prints + 8 * (size_t)bucket[0], prints + 8 * (size_t)bucket[4]));
+}
+
+RS_AVX2 void rs_match_avx2(const uint16_t *prints, size_t count, rs_block *block) {
     for (size_t i = 0; i < count; i += 8) {
-        __m256i match = RS_LOAD(block->slot + i);
-        __m256i lane = _mm256_permutevar8x32_epi32(_mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7),
-                                                   rs_bit_index_256(match));
-        unsigned hit = _mm256_movemask_ps(
-            _mm256_castsi256_ps(_mm256_cmpgt_epi32(match, _mm256_setzero_si256())));
-        RS_STORE(block->slot + i,
-                 _mm256_add_epi32(_mm256_slli_epi32(RS_LOAD(block->bucket + i), 3), lane));
-        for (size_t half = 0; half < 8; half += 4) {
-            unsigned four = hit >> half & 15;
-            rs_list_positions(block->hits + hits, four, first);
-            rs_list_positions(block->misses + (i + half - hits), four ^ 15, first);
-            hits += _mm_popcnt_u32(four);
-            first = _mm_add_epi32(first, _mm_set1_epi32(4));
-        }
+        const uint32_t *bucket = block->bucket + i;
+        __m256i wanted = RS_LOAD(block->prints + i);
+        __m256i keys_0145 = _mm256_packs_epi16(
+            rs_match_pair_256(prints, bucket, _mm256_shuffle_epi32(wanted, 0x00)),
+            rs_match_pair_256(prints, bucket + 1, _mm256_shuffle_epi32(wanted, 0x55)));
+        __m256i keys_2367 = _mm256_packs_epi16(
+            rs_match_pair_256(prints, bucket + 2, _mm256_shuffle_epi32(wanted, 0xAA)),
+            rs_match_pair_256(prints, bucket + 3, _mm256_shuffle_epi32(wanted, 0xFF)));
+        __m128i masks = _mm_unpacklo_epi16(_mm_cvtsi32_si128(_mm256_movemask_epi8(keys_0145)),
+                                           _mm_cvtsi32_si128(_mm256_movemask_epi8(keys_2367)));
+        _mm_storel_epi64((__m128i *)(block->match + i), masks);
     }
-    block->hit_count = hits;
-    return _mm256_testz_si256(vacant, vacant);
+}
+
+RS_AVX2 void rs_list_avx2(uint32_t first_in_base, size_t count, rs_block *block) {
+    size_t hits = 0, misses = 0, strays = 0;
+    for (size_t i = 0; i < count; i += 8) {
+        __m256i match = _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(block->match + i)));
+        __m256i bucket = RS_LOAD(block->bucket + i);
+        __m256i slot = _mm256_add_epi32(_mm256_slli_epi32(bucket, 3), rs_bit_index_256(match));
+        unsigned missed = rs_signs_256(_mm256_cmpeq_epi32(match, _mm256_setzero_si256()));
+        unsigned in_level = rs_signs_256(_mm256_sub_epi32(bucket, _mm256_set1_epi32(first_in_base)));
+        rs_pack_256(block->hit_slot + hits, missed ^ 0xFF, slot);
+        rs_pack_256(block->miss_plus + misses, missed & in_level, RS_LOAD(block->plus + i));
+        rs_pack_256(block->miss_minus + misses, missed & in_level, RS_LOAD(block->minus + i));
+        hits += rs_list_positions(block->hits + hits, missed ^ 0xFF, i);
+        misses += rs_list_positions(block->misses + misses, missed & in_level, i);
+        strays += rs_list_positions(block->strays + strays, missed & ~in_level, i);
+    }
+    block->hit_count = hits, block->miss_count = misses, block->stray_count = strays;
 }
 #else
 #define rs_hash_avx2(quartic, codes, count, hashes) ((void)0)
 #define rs_locate_avx2(layout, hashes, count, block) ((void)0)
-#define rs_probe_avx2(held, codes, count, block) 0
+#define rs_match_avx2(prints, count, block) ((void)0)
+#define rs_list_avx2(first_in_base, count, block) ((void)0)
 #endif
 
 #endif

@@ -1,4 +1,4 @@
-/* The AVX-512 forms of hash_code (hashing.pxd), locate_block and probe_block (portable.pxd). */
+/* The AVX-512 forms of hash_code (hashing.pxd) and of the stages in portable.pxd. */
 #ifndef RECSKETCH_AVX512_H
 #define RECSKETCH_AVX512_H
 
@@ -79,7 +79,7 @@ RS_AVX512 void rs_locate_avx512(const rs_layout *layout, const uint64_t *hashes,
         __m512i first = _mm512_permutexvar_epi32(part, _mm512_loadu_si512(at.first));
         __m512i size = _mm512_permutexvar_epi32(part, _mm512_loadu_si512(at.size));
         __m512i bucket = _mm512_add_epi32(first, rs_multiply_high_512(place, size));
-        __m512i line = _mm512_slli_epi32(_mm512_mask_mov_epi32(bucket, in_base, first), 5);
+        __m512i line = _mm512_slli_epi32(bucket, 5);
         __m512i plus = _mm512_srli_epi32(top, 27);
         __m512i minus = _mm512_and_si512(_mm512_srli_epi32(top, 22), thirty_one);
         minus = _mm512_mask_xor_epi32(minus, _mm512_cmpeq_epi32_mask(plus, minus), minus,
@@ -87,41 +87,45 @@ RS_AVX512 void rs_locate_avx512(const rs_layout *layout, const uint64_t *hashes,
         _mm512_storeu_si512(block->bucket + i, bucket);
         _mm512_storeu_si512(block->plus + i, _mm512_or_si512(line, plus));
         _mm512_storeu_si512(block->minus + i, _mm512_or_si512(line, minus));
+        __m512i print = _mm512_max_epu32(_mm512_srli_epi32(low, 17), _mm512_set1_epi32(1));
+        _mm512_storeu_si512(block->prints + i, _mm512_or_si512(print, _mm512_slli_epi32(print, 16)));
     }
 }
 
-RS_AVX512 int rs_probe_avx512(const uint64_t *held, const uint64_t *codes, size_t count,
-                              rs_block *block) {
-    __mmask8 matches[RS_BLOCK_KEYS];
+/* Appends the positions that the mask has, as bytes, and returns how many. */
+RS_AVX512 size_t rs_list_positions_512(uint8_t *list, __mmask16 mask, __m512i positions) {
+    _mm_storeu_si128((__m128i *)list,
+                     _mm512_cvtepi32_epi8(_mm512_maskz_compress_epi32(mask, positions)));
+    return _mm_popcnt_u32(mask);
+}
+
+RS_AVX512 void rs_list_avx512(uint32_t first_in_base, size_t count, rs_block *block) {
     __m512i position = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-    __mmask8 none_vacant = 0xFF;
-    size_t hits = 0;
-    for (size_t i = 0; i < count; i += 8) {
-        none_vacant = _mm512_mask_cmpneq_epi64_mask(none_vacant, _mm512_loadu_si512(codes + i),
-                                                    _mm512_set1_epi64(RS_VACANT));
-        for (size_t j = i; j < i + 8; j++)
-            _store_mask8(matches + j, _mm512_cmpeq_epi64_mask(
-                _mm512_load_si512(held + 8 * block->bucket[j]), _mm512_set1_epi64(codes[j])));
-    }
+    size_t hits = 0, misses = 0, strays = 0;
     for (size_t i = 0; i < count; i += 16) {
-        __m512i match = _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)(matches + i)));
+        __m512i match = _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)(block->match + i)));
         __mmask16 hit = _mm512_test_epi32_mask(match, match);
         __m512i lane = _mm512_sub_epi32(_mm512_set1_epi32(31), _mm512_lzcnt_epi32(match));
-        __m512i first = _mm512_slli_epi32(_mm512_loadu_si512(block->bucket + i), 3);
-        _mm512_storeu_si512(block->slot + i, _mm512_add_epi32(first, lane));
-        _mm512_storeu_si512(block->hits + hits, _mm512_maskz_compress_epi32(hit, position));
-        _mm512_storeu_si512(block->misses + (i - hits),
-                            _mm512_maskz_compress_epi32(_knot_mask16(hit), position));
-        hits += _mm_popcnt_u32(hit);
+        __m512i bucket = _mm512_loadu_si512(block->bucket + i);
+        __m512i slot = _mm512_add_epi32(_mm512_slli_epi32(bucket, 3), lane);
+        __m512i plus = _mm512_loadu_si512(block->plus + i);
+        __m512i minus = _mm512_loadu_si512(block->minus + i);
+        __mmask16 deep = _mm512_cmpge_epu32_mask(bucket, _mm512_set1_epi32(first_in_base));
+        __mmask16 miss = (__mmask16) ~(hit | deep), stray = (__mmask16)(deep & ~hit);
+        _mm512_storeu_si512(block->hit_slot + hits, _mm512_maskz_compress_epi32(hit, slot));
+        _mm512_storeu_si512(block->miss_plus + misses, _mm512_maskz_compress_epi32(miss, plus));
+        _mm512_storeu_si512(block->miss_minus + misses, _mm512_maskz_compress_epi32(miss, minus));
+        hits += rs_list_positions_512(block->hits + hits, hit, position);
+        misses += rs_list_positions_512(block->misses + misses, miss, position);
+        strays += rs_list_positions_512(block->strays + strays, stray, position);
         position = _mm512_add_epi32(position, _mm512_set1_epi32(16));
     }
-    block->hit_count = hits;
-    return none_vacant == 0xFF;
+    block->hit_count = hits, block->miss_count = misses, block->stray_count = strays;
 }
 #else
 #define rs_hash_avx512(quartic, codes, count, hashes) ((void)0)
 #define rs_locate_avx512(layout, hashes, count, block) ((void)0)
-#define rs_probe_avx512(held, codes, count, block) 0
+#define rs_list_avx512(first_in_base, count, block) ((void)0)
 #endif
 
 #endif

@@ -1,10 +1,10 @@
 # The one place that chooses between the instruction sets.
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
 from recsketch._kernels.address cimport BLOCK_KEYS, Block, Layout
 from recsketch._kernels.hashing cimport Quartic, hash_code
-from recsketch._kernels.portable cimport locate_block, probe_block
+from recsketch._kernels.portable cimport list_block, locate_block, match_block
 
 
 cdef extern from "cpu.h" nogil:
@@ -14,19 +14,20 @@ cdef extern from "cpu.h" nogil:
 cdef extern from "avx2.h" nogil:
     void rs_hash_avx2(const Quartic*, const uint64_t*, size_t, uint64_t*)
     void rs_locate_avx2(const Layout*, const uint64_t*, size_t, Block*)
-    bint rs_probe_avx2(const uint64_t*, const uint64_t*, size_t, Block*)
+    void rs_match_avx2(const uint16_t*, size_t, Block*)
+    void rs_list_avx2(uint32_t, size_t, Block*)
 
 cdef extern from "avx512.h" nogil:
     void rs_hash_avx512(const Quartic*, const uint64_t*, size_t, uint64_t*)
     void rs_locate_avx512(const Layout*, const uint64_t*, size_t, Block*)
-    bint rs_probe_avx512(const uint64_t*, const uint64_t*, size_t, Block*)
+    void rs_list_avx512(uint32_t, size_t, Block*)
 
 
 cdef enum:
     PORTABLE = 0
     AVX2 = 1
     AVX512 = 2
-    LANES = 16  # locate and probe take a multiple of this many keys
+    LANES = 16  # the stages after hashing take a multiple of this many keys
 
 
 cdef inline void hash_codes(
@@ -59,11 +60,21 @@ cdef inline void locate(
         locate_block(layout, hashes, count, block)
 
 
-cdef inline bint probe(
-    int backend, const uint64_t* held, const uint64_t* codes, size_t count, Block* block
+cdef inline void match_prints(
+    int backend, const uint16_t* prints, size_t count, Block* block
+) noexcept nogil:
+    if backend == PORTABLE:
+        match_block(prints, count, block)
+    else:  # eight prints fill only 128 bits, so wider vectors would save no load
+        rs_match_avx2(prints, count, block)
+
+
+cdef inline void list_positions(
+    int backend, uint32_t first_in_base, size_t count, Block* block
 ) noexcept nogil:
     if backend == AVX512:
-        return rs_probe_avx512(held, codes, count, block)
-    if backend == AVX2:
-        return rs_probe_avx2(held, codes, count, block)
-    return probe_block(held, codes, count, block)
+        rs_list_avx512(first_in_base, count, block)
+    elif backend == AVX2:
+        rs_list_avx2(first_in_base, count, block)
+    else:
+        list_block(first_in_base, count, block)

@@ -9,6 +9,7 @@ cdef extern from "types.h" nogil:
 cdef extern from "wide.h" nogil:
     uint64_t multiply_wide "rs_multiply_wide" (uint64_t a, uint64_t b, uint64_t* high)
     int trailing_zeros "rs_trailing_zeros" (uint64_t word)
+    void prefetch "rs_prefetch" (const void* address)
 
 
 # Where each user of a seed starts to draw, so that no two share a coefficient.

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from recsketch._kernels.address cimport SLOTS, base_bucket, in_base, level_bucket
+from recsketch._kernels.address cimport SLOTS, base_bucket, in_base, level_bucket, print_of
 from recsketch._kernels.base cimport find_in_base
 from recsketch._kernels.held cimport doubt_of, find_held, highest_bar, vacant_lane
 from recsketch._kernels.pool cimport Candidate, Pool
@@ -14,10 +14,10 @@ cdef inline Py_ssize_t slot_of(const Table* table, uint64_t code, uint64_t hashe
     """Where the table has the key, in its base or held in a level, or -1."""
     cdef size_t slot
     if in_base(&table.layout, hashed):
-        slot = find_in_base(table, base_bucket(&table.layout, hashed), code)
-        return <Py_ssize_t>slot if table.marks[slot] else -1
+        slot = find_in_base(table, base_bucket(&table.layout, hashed), code, print_of(hashed))
+        return <Py_ssize_t>slot if table.prints[slot] else -1
     cdef uint32_t bucket = level_bucket(&table.layout, hashed)
-    cdef uint32_t lane = find_held(table, bucket, code)
+    cdef uint32_t lane = find_held(table, bucket, code, print_of(hashed))
     return <Py_ssize_t>bucket * SLOTS + lane if lane < SLOTS else -1
 
 
@@ -41,7 +41,7 @@ cdef inline void join(
         bucket = level_bucket(&other.layout, key.hashed)
         if vacant_lane(other, bucket) == SLOTS:
             taken = sign * read_rows(other, bucket, key.hashed)
-            key.mark = add_doubt(key.mark, doubt_of(highest_bar(other, bucket)))
+            key.mark = add_doubt(key.mark, doubt_of(other, bucket, highest_bar(other, bucket)))
     taken = min(taken, merged.gross - key.count)
     taken = max(taken, (-merged.gross if merged.deletions else 0) - key.count)
     key.count += taken

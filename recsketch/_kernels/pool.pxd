@@ -4,7 +4,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from recsketch._kernels.address cimport CELLS, SLOTS
+from recsketch._kernels.address cimport CELLS, SLOTS, print_of
 from recsketch._kernels.held cimport highest_bar
 from recsketch._kernels.rows cimport add_to_line
 from recsketch._kernels.table cimport (
@@ -72,8 +72,8 @@ cdef inline Outcome drain(
         store(table.cells, width, <size_t>bucket * CELLS + i, pool.cells[i])
     for i in range(pool.size):
         set_slot(
-            table, <size_t>bucket * SLOTS + i, pool.best[i].code, pool.best[i].count,
-            pool.best[i].mark
+            table, <size_t>bucket * SLOTS + i, pool.best[i].code, print_of(pool.best[i].hashed),
+            pool.best[i].count, pool.best[i].mark
         )
     table.bars[bucket] = pool.bar if deletions else 0
     return DONE if widest <= largest(width) else CELL_OVERFLOW

@@ -5,11 +5,10 @@ from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from recsketch._kernels.address cimport (
-    BASE_PART, BLOCK_KEYS, CELLS, SLOTS, base_bucket, in_base, level_bucket
-)
+from recsketch._kernels.address cimport BASE_PART, BLOCK_KEYS, CELLS, SLOTS, in_base, level_bucket
 from recsketch._kernels.backends cimport hash_codes
 from recsketch._kernels.base cimport add_to_base
+from recsketch._kernels.floors cimport survey
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.held cimport vacant_lane
 from recsketch._kernels.join cimport join, slot_of
@@ -49,10 +48,7 @@ cdef inline Outcome keep_in_base(Move* move, int side, size_t slot, uint64_t has
     if count:
         if target.base_keys == target.base_limit:
             return BASE_FULL
-        add_to_base(
-            target, base_bucket(&target.layout, hashed), source.codes[slot], count,
-            source.marks[slot]
-        )
+        add_to_base(target, source.codes[slot], hashed, count, source.marks[slot])
     return DONE
 
 
@@ -148,6 +144,7 @@ cdef inline void copy_level(const Table* source, Table* target, int level) noexc
     cdef size_t old = source.layout.first[level], to = target.layout.first[level]
     cdef size_t counts = SLOTS * target.shape.count_bytes, cells = CELLS * target.shape.cell_bytes
     memcpy(target.codes + to * SLOTS, source.codes + old * SLOTS, size * SLOTS * 8)
+    memcpy(target.prints + to * SLOTS, source.prints + old * SLOTS, size * SLOTS * 2)
     memcpy(target.marks + to * SLOTS, source.marks + old * SLOTS, size * SLOTS)
     memcpy(<char*>target.counts + to * counts, <char*>source.counts + old * counts, size * counts)
     memcpy(<char*>target.cells + to * cells, <char*>source.cells + old * cells, size * cells)
@@ -165,6 +162,8 @@ cdef inline Outcome fill_table(Move* move) noexcept nogil:
         if sort_base(move, side) != DONE:
             return BASE_FULL
     for level in range(target.levels):
+        for side in range(move.side_count):
+            target.floors[level] = max(target.floors[level], move.sides[side].table.floors[level])
         source = sole_source(move, level)
         if source != NULL:
             copy_level(source, target, level)
@@ -218,6 +217,7 @@ cdef inline Outcome rebuild(
         if outcome == DONE:
             release(&sketch.table)
             sketch.table = target
+            survey(sketch)
             return DONE
         release(&target)
         if outcome == BASE_FULL:

@@ -10,6 +10,10 @@ from recsketch._kernels.address cimport CELLS, Block, minus_of, plus_of
 from recsketch._kernels.table cimport Table, cell_at, largest, load, store
 
 
+cdef enum:
+    UNROLL = 4
+
+
 cdef inline int64_t half_gap(int64_t gap, uint32_t plus, uint32_t minus) noexcept nogil:
     """Half of all keys round up and half round down, so that counts do not drift."""
     return (gap + (plus > minus)) >> 1
@@ -27,24 +31,39 @@ cdef inline void add_to_line(int64_t* line, uint64_t hashed, int64_t weight) noe
     (<uint64_t*>line)[minus_of(hashed)] -= <uint64_t>weight
 
 
-cdef inline const uint32_t* pass_misses(
-    void* cells, int width, const int32_t* gates, const Block* block, const int64_t* weights,
-    const uint32_t* miss, const uint32_t* end
+cdef inline bint pass_miss(
+    void* cells, int width, const int32_t* gates, size_t plus, size_t minus, int64_t weight
 ) noexcept nogil:
-    """Add keys to their cells until one might be admitted or overflow, and return that one.
+    """Add a key to its cells, unless it might be admitted or overflow."""
+    cdef int64_t up = load(cells, width, plus) + weight, down = load(cells, width, minus) - weight
+    if up - down > gates[plus // CELLS] or up > largest(width) or down < -largest(width):
+        return False
+    store(cells, width, plus, up)
+    store(cells, width, minus, down)
+    return True
+
+
+cdef inline size_t pass_misses(
+    void* cells, int width, const int32_t* gates, const Block* block, const int64_t* weights,
+    size_t miss, size_t end
+) noexcept nogil:
+    """Pass misses to their cells, and return the first that does not pass.
 
     Callers give `width`, and NULL for weights of 1, as constants: each gets a loop of its own.
     """
-    cdef size_t plus, minus
-    cdef int64_t weight, up, down
-    while miss != end:
-        weight = 1 if weights == NULL else weights[miss[0]]
-        plus, minus = block.plus[miss[0]], block.minus[miss[0]]
-        up = load(cells, width, plus) + weight
-        down = load(cells, width, minus) - weight
-        if up - down > gates[plus // CELLS] or up > largest(width) or down < -largest(width):
-            break
-        store(cells, width, plus, up)
-        store(cells, width, minus, down)
+    cdef size_t plus[UNROLL]
+    cdef size_t minus[UNROLL]
+    cdef size_t j
+    while weights == NULL and miss + UNROLL <= end:
+        for j in range(UNROLL):  # ahead of the stores, which later loads would wait for
+            plus[j], minus[j] = block.miss_plus[miss + j], block.miss_minus[miss + j]
+        for j in range(UNROLL):
+            if not pass_miss(cells, width, gates, plus[j], minus[j], 1):
+                return miss + j
+        miss += UNROLL
+    while miss < end and pass_miss(
+        cells, width, gates, block.miss_plus[miss], block.miss_minus[miss],
+        1 if weights == NULL else weights[block.misses[miss]]
+    ):
         miss += 1
     return miss

@@ -1,13 +1,13 @@
 # What one key does to a sketch. Every faster loop leaves the state that these steps would.
 
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from recsketch._kernels.address cimport CELLS, SLOTS, minus_of, plus_of
 from recsketch._kernels.base cimport find_in_base, remove_from_base
 from recsketch._kernels.codes cimport HASHED
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.held cimport (
-    bar_of, doubt_of, find_held, highest_bar, set_gate, to_beat, vacant_lane, weakest
+    doubt_of, find_held, floor_of, highest_bar, set_gate, to_beat, vacant_lane, weakest
 )
 from recsketch._kernels.rows cimport half_gap
 from recsketch._kernels.table cimport (
@@ -21,6 +21,7 @@ ctypedef struct Step:
     int64_t weight  # not 0, and already part of the sketch's gross
     int kind
     uint32_t bucket, plus, minus
+    uint16_t fingerprint
     # What came of it.
     bint wants_label
     bint admitted  # to a level, in place of this code:
@@ -44,14 +45,15 @@ cdef inline void settle(Sketch* sketch, Step* step, size_t slot, int64_t count) 
 
 cdef inline Outcome step_in_base(Sketch* sketch, Step* step) noexcept nogil:
     cdef Table* table = &sketch.table
-    cdef size_t slot = find_in_base(table, step.bucket, step.code)
-    cdef int64_t count = count_at(table, slot) + step.weight
-    if not table.marks[slot]:
+    cdef size_t slot = find_in_base(table, step.bucket, step.code, step.fingerprint)
+    cdef int64_t count = step.weight
+    if table.prints[slot]:
+        count += count_at(table, slot)
+    else:
         if table.base_keys >= table.base_limit:
             return BASE_FULL
         table.base_keys += 1
-        table.codes[slot] = step.code
-        table.marks[slot] = first_mark(step.kind)
+        set_slot(table, slot, step.code, step.fingerprint, 0, first_mark(step.kind))
     settle(sketch, step, slot, count)
     if count == 0:
         remove_from_base(sketch, slot)
@@ -91,10 +93,10 @@ cdef inline Outcome swap_in(
     if set_cells(table, cells, values, 4) != DONE:
         return CELL_OVERFLOW
     step.admitted, step.evicted = True, table.codes[slot]
-    cdef uint8_t doubt = doubt_of(max(table.bars[step.bucket], magnitude(evicted)))
-    set_slot(table, slot, step.code, 0, first_mark(step.kind) | doubt)
+    cdef int64_t bar = max(table.bars[step.bucket], magnitude(evicted))
+    cdef uint8_t doubt = doubt_of(table, step.bucket, bar)
+    set_slot(table, slot, step.code, step.fingerprint, 0, first_mark(step.kind) | doubt)
     settle(sketch, step, slot, estimate)
-    set_gate(table, step.bucket, bar_of(table, step.bucket))
     return DONE
 
 
@@ -105,7 +107,7 @@ cdef inline Outcome step_unheld(Sketch* sketch, Step* step) noexcept nogil:
     cdef size_t slot = first + vacant_lane(table, step.bucket)
     if slot < first + SLOTS:
         step.admitted, step.evicted = True, step.code
-        set_slot(table, slot, step.code, 0, first_mark(step.kind))
+        set_slot(table, slot, step.code, step.fingerprint, 0, first_mark(step.kind))
         settle(sketch, step, slot, step.weight)
         return DONE
 
@@ -119,9 +121,10 @@ cdef inline Outcome step_unheld(Sketch* sketch, Step* step) noexcept nogil:
     cdef int64_t estimate = half_gap(values[0] - values[1], step.plus, step.minus)
     estimate = max(-sketch.gross if sketch.deletions else 0, min(estimate, sketch.gross))
     cdef uint64_t least = weakest(table, step.bucket)
-    if magnitude(estimate) > to_beat(<int64_t>(least // SLOTS)):
+    cdef int64_t hurdle = max(to_beat(<int64_t>(least // SLOTS)), floor_of(table, step.bucket))
+    set_gate(table, step.bucket, hurdle)
+    if magnitude(estimate) > hurdle:
         return swap_in(sketch, step, first + least % SLOTS, estimate)
-    set_gate(table, step.bucket, <int64_t>(least // SLOTS))
     return set_cells(table, cells, values, 2)
 
 
@@ -131,7 +134,7 @@ cdef inline Outcome take_step(Sketch* sketch, Step* step) noexcept nogil:
     step.wants_label = step.admitted = False
     if step.bucket >= level_buckets(table):
         return step_in_base(sketch, step)
-    cdef uint32_t lane = find_held(table, step.bucket, step.code)
+    cdef uint32_t lane = find_held(table, step.bucket, step.code, step.fingerprint)
     if lane == SLOTS:
         return step_unheld(sketch, step)
     cdef size_t slot = <size_t>step.bucket * SLOTS + lane

@@ -2,14 +2,13 @@
 
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.stdint cimport (
-    INT16_MAX, INT32_MAX, INT32_MIN, INT64_MAX, int16_t, int32_t, int64_t, uint8_t, uint32_t,
+    INT16_MAX, INT32_MAX, INT64_MAX, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t,
     uint64_t, uintptr_t
 )
 from libc.string cimport memcpy, memset
 
-from recsketch._kernels.address cimport (
-    BASE_PART, CELLS, DEEPEST, LAST_LEVEL, SLOTS, VACANT, Layout
-)
+from recsketch._kernels.address cimport BASE_PART, CELLS, DEEPEST, LAST_LEVEL, SLOTS, Layout
+from recsketch._kernels.field cimport trailing_zeros
 from recsketch._kernels.hashing cimport Quartic
 
 
@@ -29,8 +28,10 @@ cdef enum:
 
 cdef enum:
     FIXED_BYTES = 2048       # the structs and Python objects of any sketch
-    TABLE_SLACK = 384        # alignment, and the line of cells that the base shares
+    TABLE_SLACK = 64         # for alignment
     LABEL_SHARE = 16         # labels get one part in this many
+    BASE_SHARE = 17          # of the rest, in parts of 32
+    LEVEL_SHARE = 15
     LARGEST_LEVEL = 1 << 22  # the hash has 22 bits for the bucket
 
 
@@ -45,8 +46,10 @@ ctypedef struct Table:
     Layout layout
     int levels
     size_t base_keys, base_limit
+    int64_t floors[LAST_LEVEL + 1]  # by level; see floors.pxd
     # By slot, the levels' buckets first and the base's after them.
     uint64_t* codes
+    uint16_t* prints
     void* counts
     uint8_t* marks
     # By bucket of the levels.
@@ -64,6 +67,7 @@ ctypedef struct Sketch:
     int64_t gross   # the sum of the weights' magnitudes. No count's magnitude passes it
     bint deletions  # whether a weight was ever negative
     int backend
+    int64_t next_survey  # the gross weight at which the floors are measured again
     int64_t label_bar  # a key without a label asks for one when its count passes this
 
 
@@ -101,9 +105,10 @@ cdef inline void set_count(Table* table, size_t slot, int64_t count) noexcept no
 
 
 cdef inline void set_slot(
-    Table* table, size_t slot, uint64_t code, int64_t count, uint8_t mark
+    Table* table, size_t slot, uint64_t code, uint16_t fingerprint, int64_t count, uint8_t mark
 ) noexcept nogil:
     table.codes[slot] = code
+    table.prints[slot] = fingerprint
     set_count(table, slot, count)
     table.marks[slot] = mark
 
@@ -120,22 +125,22 @@ cdef inline size_t slot_total(const Table* table) noexcept nogil:
     return (level_buckets(table) + table.layout.size[BASE_PART]) * SLOTS
 
 
-cdef inline uint64_t half_room(uint64_t memory) noexcept nogil:
-    """The bytes for the base, and again for the levels."""
-    return (memory - FIXED_BYTES - TABLE_SLACK - memory // LABEL_SHARE) // 2
+cdef inline uint64_t room(uint64_t memory, int share) noexcept nogil:
+    """The bytes for the base or for the levels."""
+    return (memory - FIXED_BYTES - TABLE_SLACK - memory // LABEL_SHARE) * share // 32
 
 
 cdef inline uint64_t label_room(Shape shape) noexcept nogil:
-    """The labels have the levels' half on loan while there are none.
+    """The labels have the levels' share on loan while there are none.
 
     A growing bytearray reserves up to an eighth more than it holds.
     """
-    cdef uint64_t loan = half_room(shape.memory) if shape.depth == 0 else 0
+    cdef uint64_t loan = room(shape.memory, LEVEL_SHARE) if shape.depth == 0 else 0
     return (shape.memory // LABEL_SHARE + loan) // 8 * 7
 
 
 cdef inline uint64_t slot_bytes(Shape shape) noexcept nogil:
-    return 8 + shape.count_bytes + 1
+    return 8 + 2 + shape.count_bytes + 1
 
 
 cdef inline uint64_t line_bytes(Shape shape) noexcept nogil:
@@ -148,7 +153,7 @@ cdef inline size_t keys_within(uint64_t buckets) noexcept nogil:
 
 
 cdef inline uint64_t most_base_buckets(Shape shape) noexcept nogil:
-    return half_room(shape.memory) // (SLOTS * slot_bytes(shape))
+    return room(shape.memory, BASE_SHARE) // (SLOTS * slot_bytes(shape))
 
 
 cdef inline void plan_levels(Shape shape, Layout* layout) noexcept nogil:
@@ -158,7 +163,8 @@ cdef inline void plan_levels(Shape shape, Layout* layout) noexcept nogil:
     change of shape is a fold. 16 KiB has room for one bucket of the widest kind in each level.
     """
     cdef int level, levels = min(shape.depth, LAST_LEVEL + 1)
-    cdef uint64_t spare = half_room(shape.memory) // (SLOTS * slot_bytes(shape) + line_bytes(shape))
+    cdef uint64_t bucket_bytes = SLOTS * slot_bytes(shape) + line_bytes(shape)
+    cdef uint64_t spare = room(shape.memory, LEVEL_SHARE) // bucket_bytes
     for level in range(BASE_PART):
         layout.size[level] = level < levels
     spare -= levels
@@ -167,6 +173,8 @@ cdef inline void plan_levels(Shape shape, Layout* layout) noexcept nogil:
         spare -= layout.size[level]
         layout.size[level] *= 2
         level = (level + 1) % levels
+    layout.large_levels = level
+    layout.size_bits = trailing_zeros(layout.size[level]) if levels else 0
     layout.first[0] = 0
     for level in range(BASE_PART):
         layout.first[level + 1] = layout.first[level] + layout.size[level]
@@ -183,6 +191,7 @@ cdef inline Outcome allocate(
     table.shape = shape
     table.levels = min(shape.depth, LAST_LEVEL + 1)
     table.base_keys = 0
+    memset(table.floors, 0, sizeof(table.floors))
     table.base_limit = keys_within(buckets)
     if buckets < most_base_buckets(shape):
         table.base_limit = buckets * (SLOTS // 2)  # half empty while there is memory to spare
@@ -192,30 +201,28 @@ cdef inline Outcome allocate(
     layout.base_bits = shape.depth > DEEPEST
     layout.scatter[0], layout.scatter[1] = scatter[0], scatter[1]
 
-    cdef size_t slot, slots = slot_total(table), lines = level_buckets(table) + 1
-    table.nbytes = slots * slot_bytes(shape) + lines * line_bytes(shape) + 64
+    cdef size_t slots = slot_total(table), lines = level_buckets(table)
+    table.nbytes = slots * slot_bytes(shape) + lines * line_bytes(shape) + TABLE_SLACK
     table.allocation = PyMem_RawMalloc(table.nbytes)
     if table.allocation == NULL:
         return NO_MEMORY
     # A bucket's codes fill one cache line, and so do its 16-bit cells.
     table.codes = <uint64_t*>(<char*>table.allocation + (0 - <uintptr_t>table.allocation) % 64)
     table.cells = table.codes + slots
-    table.bars = <int64_t*>(<char*>table.cells + lines * CELLS * shape.cell_bytes)
+    table.prints = <uint16_t*>(<char*>table.cells + lines * CELLS * shape.cell_bytes)
+    table.bars = <int64_t*>(table.prints + slots)
     table.counts = table.bars + lines
     table.gates = <int32_t*>(<char*>table.counts + slots * shape.count_bytes)
     table.marks = <uint8_t*>(table.gates + lines)
-    cdef uint64_t* codes = table.codes
-    for slot in range(slots):
-        codes[slot] = VACANT
-    memset(table.cells, 0, <char*>(table.marks + slots) - <char*>table.cells)
-    table.gates[lines - 1] = INT32_MIN  # no key of the base passes through the cells
+    memset(table.codes, 0, table.nbytes - TABLE_SLACK)
     return DONE
 
 
 cdef inline Outcome duplicate(Table* copy, const Table* table) noexcept nogil:
     if allocate(copy, table.shape, table.base_limit, table.layout.scatter) != DONE:
         return NO_MEMORY
-    memcpy(copy.codes, table.codes, table.nbytes - 64)
+    memcpy(copy.codes, table.codes, table.nbytes - TABLE_SLACK)
+    memcpy(copy.floors, table.floors, sizeof(table.floors))
     copy.base_keys = table.base_keys
     return DONE
 

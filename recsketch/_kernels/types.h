@@ -17,24 +17,31 @@ typedef struct {
 #define RS_LAST_LEVEL 14 /* keys of any greater depth below the base share this level */
 #define RS_BASE_PART 15
 
-/* The code in a vacant slot. It is a valid key as well, which only the one-key loop handles. */
-#define RS_VACANT UINT64_C(0xA5C3D2E1F0B49687)
-
 /* Where the buckets of each level, and of the base, lie in the table. */
 typedef struct {
     uint32_t first[16], size[16];
+    /* The same for the vector code: the first large_levels have 2 << size_bits buckets, and the
+     * others 1 << size_bits. */
+    uint32_t large_levels, size_bits;
     uint32_t base_mask, base_bits; /* a key is in the base if hash & base_mask == base_bits */
     uint32_t scatter[2];           /* secret odd multipliers that place keys in the base */
 } rs_layout;
 
-/* What the vector stages find out about a block of keys. All but the two lists go by position. */
+#define RS_LIST (RS_BLOCK_KEYS + 16) /* with room for the overhang of a vector store */
+
+/* What the vector stages find out about a block of keys.
+ *
+ * Locating and matching fill bucket, plus, minus, prints and match, by position. Listing sorts the
+ * positions into three rising lists: hits, whose print their bucket has; misses in a level; and
+ * strays, the misses in the base. */
 typedef struct {
-    uint32_t bucket[RS_BLOCK_KEYS];
-    uint32_t plus[RS_BLOCK_KEYS], minus[RS_BLOCK_KEYS]; /* the key's two cells */
-    uint32_t slot[RS_BLOCK_KEYS];                       /* where it is held, if it is */
-    /* Positions in rising order, with room for the overhang of a vector store. */
-    uint32_t hits[RS_BLOCK_KEYS + 16], misses[RS_BLOCK_KEYS + 16];
-    size_t hit_count;
+    uint32_t bucket[RS_BLOCK_KEYS], plus[RS_BLOCK_KEYS], minus[RS_BLOCK_KEYS];
+    uint32_t prints[RS_BLOCK_KEYS]; /* in both halves of the word */
+    uint8_t match[RS_BLOCK_KEYS];  /* a bit for each slot of the bucket that has the print */
+    uint8_t hits[RS_LIST], misses[RS_LIST], strays[RS_LIST];
+    uint32_t hit_slot[RS_LIST]; /* one of the slots that match */
+    uint32_t miss_plus[RS_LIST], miss_minus[RS_LIST];
+    size_t hit_count, miss_count, stray_count;
 } rs_block;
 
 #endif

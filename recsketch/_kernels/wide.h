@@ -1,4 +1,4 @@
-/* The two operations that C has no standard spelling for. Each has a plain C99 form, which
+/* The operations that C has no standard spelling for. Each has a plain C99 form, which
  * RECSKETCH_PLAIN_C selects on any compiler. */
 #ifndef RECSKETCH_WIDE_H
 #define RECSKETCH_WIDE_H
@@ -35,6 +35,14 @@ static inline int rs_trailing_zeros(uint64_t word) {
     below -= below >> 1 & 0x5555555555555555u;
     below = (below & 0x3333333333333333u) + (below >> 2 & 0x3333333333333333u);
     return (int)(((below + (below >> 4)) & 0x0F0F0F0F0F0F0F0Fu) * 0x0101010101010101u >> 56);
+#endif
+}
+
+static inline void rs_prefetch(const void *address) {
+#if defined(__GNUC__) && !defined(RECSKETCH_PLAIN_C)
+    __builtin_prefetch(address);
+#else
+    (void)address;
 #endif
 }
 

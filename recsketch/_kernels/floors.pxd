@@ -1,0 +1,50 @@
+# Each level's floor: an estimate up to it is taken for noise, and admits no key. Without one, the
+# loudest noise would swap in and out of the slots for as long as the stream grows.
+
+from libc.stdint cimport int64_t, uint32_t
+
+from recsketch._kernels.address cimport CELLS
+from recsketch._kernels.held cimport set_gate
+from recsketch._kernels.table cimport Sketch, Table, cell_at, magnitude
+
+
+cdef enum:
+    SURVEYED_BUCKETS = 64  # their cells give the noise within a few percent
+
+
+cdef inline int64_t next_survey(int64_t gross) noexcept nogil:
+    """The least number above `gross` that is 4, 5, 6, 7 or 8 times a power of two."""
+    cdef int shift = 0
+    while gross >> shift >= 8:
+        shift += 1
+    return max(<int64_t>4, (gross >> shift) + 1) << shift
+
+
+cdef inline int64_t noise_floor(const Table* table, int level) noexcept nogil:
+    """Three times the mean magnitude of a cell: 3.4 standard deviations of a Gaussian estimate."""
+    cdef int64_t cells = min(table.layout.size[level], <uint32_t>SURVEYED_BUCKETS) * CELLS
+    cdef size_t cell, first = <size_t>table.layout.first[level] * CELLS
+    cdef int64_t total = 0
+    for cell in range(first, first + cells):
+        total += min(magnitude(cell_at(table, cell)), <int64_t>1 << 50)  # 3 * total < 2^63
+    return 3 * total // cells
+
+
+cdef inline void raise_gates(Sketch* sketch) noexcept nogil:
+    """Bring the gates up to the floors, and note when the next survey is due."""
+    cdef Table* table = &sketch.table
+    cdef uint32_t bucket
+    cdef int level
+    for level in range(table.levels):
+        for bucket in range(table.layout.first[level], table.layout.first[level + 1]):
+            set_gate(table, bucket, max(table.floors[level], <int64_t>table.gates[bucket] // 2))
+    sketch.next_survey = next_survey(sketch.gross)
+
+
+cdef inline void survey(Sketch* sketch) noexcept nogil:
+    """Floors never fall, for deletions cannot bring back a key that was turned away."""
+    cdef Table* table = &sketch.table
+    cdef int level
+    for level in range(table.levels):
+        table.floors[level] = max(table.floors[level], min(noise_floor(table, level), sketch.gross))
+    raise_gates(sketch)
