@@ -25,6 +25,22 @@ def numbers(line):
     return [float(number.replace(",", "")) for number in found]
 
 
+def test_demo():
+    head, statistics, top, foot = (
+        part.splitlines() for part in "\n".join(run("demo.py")).split("\n\n")
+    )
+    assert numbers(head[0])[0] > 500_000
+    assert [line.split()[0] for line in statistics[1:]] == ["F_0,", "F_2", "F_3", "entropy,"]
+    assert len(top[1:]) == 5
+    for line in statistics[1:] + top[1:]:
+        value, low, high, exact, _ = numbers(line)[-5:]
+        assert low <= value <= high
+        assert value == pytest.approx(exact, rel=0.05)
+    sketch_bytes, counter_bytes = numbers(foot[0])
+    assert sketch_bytes <= 2**20 < counter_bytes / 10
+    assert foot[1] == f"back end: {recsketch.backend()}"
+
+
 def test_join_size():
     lines = run("join_size.py")
     assert numbers(lines[2])[0] == pytest.approx(numbers(lines[3])[0], rel=0.01)
