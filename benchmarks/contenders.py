@@ -34,12 +34,12 @@ def recursive_sketch(keys: np.ndarray) -> Iterator[Trial]:
 
 
 def textbook_univmon(keys: np.ndarray) -> Iterator[Trial]:
-    """Four trials for each size, since no one shape suits every statistic and stream.
+    """Five trials for each size, since no one shape suits every statistic and stream.
 
     F_0 wants large heaps, moments of skewed streams many rows, and those of flat ones wide rows.
     """
     counts = np.unique(keys, return_counts=True)[1]
-    shapes = Shape(3, 0.03), Shape(3, 0.5), Shape(5, 0.1), Shape(9, 0.4)
+    shapes = Shape(1, 0.8), Shape(3, 0.03), Shape(3, 0.2), Shape(5, 0.1), Shape(9, 0.3)
     trials = {(memory, shape): Trial(memory, []) for memory in SIZES for shape in shapes}
     for seed in range(5):
         hashed = HashedKeys(counts, seed)

@@ -32,6 +32,8 @@ class HashedKeys:
         self.counts = random.permutation(counts).astype(float)
         self.cells = random.random((MOST_ROWS, len(counts)), np.float32)
         self.signs = random.integers(0, 2, (MOST_ROWS, len(counts)), np.int8) * 2 - 1
+        # Ties broken by position would favour deep or shallow keys, and bias the recursion.
+        self.tie_breakers = random.random(len(counts))
         # The keys are in random order, so a prefix of binomial length is a fair-coin sample.
         self.sampled = [len(counts)]
         while len(self.sampled) < 64:
@@ -53,7 +55,7 @@ class UnivMon:
             estimates = _estimates(keys, keys.sampled[level], shape.rows, width)
             kept = np.arange(len(estimates))
             if len(kept) > heap:
-                kept = np.argpartition(estimates, -heap)[-heap:]
+                kept = np.argpartition(estimates + keys.tie_breakers[: len(kept)], -heap)[-heap:]
             goes_deeper = (kept < keys.sampled[level + 1]) & (level + 1 < levels)
             # A key in a heap was seen, so its count is at least 1.
             self.heaps.append((np.maximum(estimates[kept], 1).astype(float), goes_deeper))
