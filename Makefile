@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet
 SOURCES := setup.py $(shell find recsketch -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 FUZZ_SECONDS ?= 60
 
-.PHONY: build demo test lint sanitize bench spark dist clean
+.PHONY: build demo test lint sanitize bench spark dist check-dist clean
 .PRECIOUS: .venv/group-% .venv/extra-%
 
 build: .venv/built
@@ -34,6 +34,10 @@ spark: .venv/extra-spark
 
 dist: .venv/group-dist
 	$(BIN)/python tools/dist.py
+
+# `make check-dist CHECKS=--all` adds the sdist, a git URL, plain C and aarch64.
+check-dist: dist
+	$(BIN)/python tools/check_dist.py $(CHECKS)
 
 clean:
 	rm -rf .venv build dist *.egg-info

@@ -1,7 +1,7 @@
 """Install what tools/dist.py built in clean environments, and run tools/main_job.py in each.
 
-By default this checks the wheel, with the newest and the oldest supported NumPy. Every check must
-leave the same sketch bytes.
+By default this checks the wheel: with the newest and the oldest supported NumPy and, if QEMU is
+there, on a CPU without AVX. Every check must leave the same sketch bytes.
 """
 
 import argparse
@@ -73,12 +73,14 @@ class Checks:
         if self.main_job(name, emulator) != "portable":
             sys.exit(f"{name}: expected the portable back end")
 
-    def wheel(self, wheel: Path, emulate: bool) -> None:
+    def wheel(self, wheel: Path) -> None:
         check_contents(wheel)
         self.install_afresh(wheel)
         self.main_job("wheel, newest NumPy")
-        if emulate:
+        if platform.machine() == "x86_64" and shutil.which(WITHOUT_AVX[0]):
             self.portable_job("wheel, CPU without AVX", WITHOUT_AVX)
+        else:
+            print("skipped: a CPU without AVX needs qemu-user on x86-64 Linux", flush=True)
         if (oldest := OLDEST_NUMPY.get(sys.version_info[:2])) is None:
             sys.exit(f"add Python {platform.python_version()} to OLDEST_NUMPY in {__file__}")
         self.install_afresh(wheel, f"numpy=={oldest}")
@@ -149,7 +151,7 @@ def main() -> None:
     parser.add_argument(
         "--all",
         action="store_true",
-        help="also the sdist, a git URL, a CPU without AVX, plain C and aarch64 (x86-64 Linux)",
+        help="also the sdist, a git URL, plain C and aarch64 (x86-64 Linux)",
     )
     everything = parser.parse_args().all
     if everything:
@@ -159,7 +161,7 @@ def main() -> None:
     wheel, sdist = built("recsketch-*.whl"), built("recsketch-*.tar.gz")
     with tempfile.TemporaryDirectory() as scratch:
         checks = Checks(Path(scratch))
-        checks.wheel(wheel, emulate=everything)
+        checks.wheel(wheel)
         if everything:
             checks.sources(sdist)
             checks.plain_c(sdist)
