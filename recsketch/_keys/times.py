@@ -49,7 +49,8 @@ class ExactTime:
 
 
 def _span(span: dt.timedelta) -> int:
-    return (span.days * 86_400 + span.seconds) * ATTOSECONDS + span.microseconds * UNITS["us"]
+    # A subclass may redefine `seconds` and `microseconds`, as pendulum's does.
+    return dt.timedelta.__floordiv__(span, dt.timedelta.resolution) * UNITS["us"]
 
 
 def _clock(key: dt.datetime | dt.time) -> int:

@@ -46,6 +46,10 @@ class Loud(str):
         return self.upper()
 
 
+class SignedSpan(dt.timedelta):
+    seconds = -1
+
+
 # Keys on one line are the same, and differ from those on every other line.
 CLASSES = [
     [0, 0.0, -0.0, False, np.False_, Decimal("-0e99999"), 0j, np.float16(0), Fraction(0)],
@@ -112,6 +116,7 @@ CLASSES = [
     [pd.Timestamp(1, unit="ns", tz="UTC")],
     [pd.Timestamp(np.datetime64("12000", "s")), np.datetime64("12000")],
     [dt.timedelta(seconds=1), np.timedelta64(1000, "ms"), pd.Timedelta(seconds=1)],
+    [dt.timedelta(seconds=-1), SignedSpan(seconds=-1)],
     [pd.Timedelta(-1, "ns"), np.timedelta64(-1, "ns")],
     [dt.time(0, 0, 1)],
     [dt.time(12, tzinfo=dt.UTC), dt.time(13, tzinfo=EAST)],

@@ -5,6 +5,7 @@ import datetime as dt
 import os
 import subprocess
 import sys
+import tracemalloc
 import types
 
 import duckdb
@@ -17,7 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from keys.examples import CLASSES, KEYS
-from keys.support import seeded
+from keys.support import drain, seeded
 from recsketch import RecursiveSketch
 from recsketch._keys import BATCH_KEYS, WEIGHT_LIMIT
 
@@ -165,6 +166,36 @@ def test_one_string_points_to_add():
 @pytest.mark.parametrize("make", [collections.Counter, dict, types.MappingProxyType])
 def test_a_mapping_gives_weights(make):
     assert counts(sketch_of(make({"a": 3, 7: -2, "none": 0}))) == {"a": 3, 7: -2}
+
+
+def test_weights_go_by_position_whatever_their_index():
+    sketch = RecursiveSketch()
+    sketch.update(pd.Series(["a", "b"], index=[0, 1]), pd.Series([3, 5], index=[1, 0]))
+    assert counts(sketch) == {"a": 3, "b": 5}
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda words: np.arange(1000, 1000 + len(words), dtype=np.int32),
+        lambda words: np.arange(len(words)) + 0.5,
+        np.array,
+        pl.Series,
+        pa.array,
+        lambda words: pa.array(words, pa.large_string()),
+        lambda words: pa.array(words).dictionary_encode(),
+    ],
+    ids=["int32", "float", "U", "string_view", "utf8", "large_utf8", "dictionary"],
+)
+def test_a_column_makes_no_object_for_a_row(make):
+    column = make([f"key {n % 1000}" for n in range(BATCH_KEYS)])
+    tracemalloc.start()
+    try:
+        assert drain(column) == BATCH_KEYS
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < BATCH_KEYS * sys.getsizeof(0.5)  # the smallest object
 
 
 LONG = 2 * BATCH_KEYS + 1
