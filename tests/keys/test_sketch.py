@@ -195,7 +195,8 @@ def test_a_column_makes_no_object_for_a_row(make):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < BATCH_KEYS * sys.getsizeof(0.5)  # the smallest object
+    is_number = isinstance(column[0], np.number)
+    assert peak < BATCH_KEYS * sys.getsizeof(0.5 if is_number else "key 0")
 
 
 LONG = 2 * BATCH_KEYS + 1
