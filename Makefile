@@ -47,18 +47,18 @@ clean:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "recsketch needs Python 3.11 or later: pass PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(PIP) 'pip>=25.1'
-	touch $@
+	@touch $@
 
 .venv/group-%: pyproject.toml .venv/ready
 	$(PIP) --group $*
-	touch $@
+	@touch $@
 
 .venv/extra-%: pyproject.toml .venv/ready
-	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
+	@$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"], sep="\n")' > $@.txt
 	$(PIP) -r $@.txt
-	touch $@
+	@touch $@
 
 .venv/built: $(SOURCES) .venv/group-build
 	@echo "Compiling the kernels, which takes a minute or two."
-	$(PIP) --no-build-isolation --editable .
-	touch $@
+	PYTHONWARNINGS='ignore:Editable installation' $(PIP) --no-build-isolation --editable .
+	@touch $@
