@@ -1,4 +1,4 @@
-"""Sketch a Dask collection. Needs Dask: `pip install 'recsketch[dask]'`."""
+"""Sketch a Dask collection. Needs the extra `dask`."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -20,7 +20,9 @@ try:
     from dask.delayed import Delayed, delayed
 except ImportError as error:
     raise ImportError(
-        "recsketch.dask needs Dask: pip install 'recsketch[dask]'", name=error.name
+        "recsketch.dask needs Dask, of the extra recsketch[dask]: "
+        "pip install 'dask[array,dataframe,distributed]'",
+        name=error.name,
     ) from error
 
 __all__ = ["sketch"]

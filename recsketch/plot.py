@@ -1,4 +1,4 @@
-"""Pictures of a sketch. Needs matplotlib: `pip install 'recsketch[plot]'`."""
+"""Pictures of a sketch. Needs matplotlib, of the extra `plot`."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ try:
     from matplotlib.figure import Figure
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "plots need matplotlib: pip install 'recsketch[plot]'", name=error.name
+        "recsketch.plot needs matplotlib, of the extra recsketch[plot]: pip install matplotlib",
+        name=error.name,
     ) from error
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Sketch a Spark DataFrame. Needs PySpark and Java 17: `pip install 'recsketch[spark]'`."""
+"""Sketch a Spark DataFrame. Needs the extra `spark`, and Java 17."""
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +15,8 @@ try:
     from pyspark.sql import Column, DataFrame, functions, types
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        "recsketch.spark needs PySpark and pyarrow: pip install 'recsketch[spark]'", name=error.name
+        "recsketch.spark needs the extra recsketch[spark]: pip install pyspark pyarrow pandas",
+        name=error.name,
     ) from error
 
 __all__ = ["sketch"]

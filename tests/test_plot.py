@@ -1,5 +1,6 @@
 import io
 import math
+import re
 import subprocess
 import sys
 
@@ -152,4 +153,6 @@ def test_a_page_needs_no_pyplot():
 )
 def test_a_missing_extra_is_named(extra, package):
     result = run(f"import sys; sys.modules['{package}'] = None; import recsketch.{extra}")
-    assert f"pip install 'recsketch[{extra}]'" in result.stderr.splitlines()[-1]
+    assert re.search(
+        rf"recsketch\[{extra}\]: pip install .*{package}", result.stderr.splitlines()[-1]
+    )
