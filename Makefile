@@ -20,7 +20,8 @@ test: build .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask
 lint: .venv/group-lint .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask spark
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(filter %.pyx %.pxd,$(SOURCES))
+	@# cython-lint looks for pycodestyle on PATH.
+	find recsketch -name '*.pyx' -o -name '*.pxd' | PATH="$(BIN):$$PATH" xargs cython-lint
 	$(BIN)/mypy
 
 sanitize: .venv/group-build .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask
