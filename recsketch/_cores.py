@@ -39,7 +39,7 @@ class Levels:
             bar = np.partition(bars[first : first + size], rank)[rank]
             self.noise[level] = np.sqrt(np.mean(self.bucket_noise[first : first + size] ** 2))
             # The last level serves every depth from its own to the base.
-            thresholds[level:] = max(bar + bar // 4, floors[level]) + 3 * self.noise[level] + 1
+            thresholds[level:] = max(bar + bar // 4 + 1, floors[level]) + 3 * self.noise[level]
             first += size
         # A key of depth j is in D_i for every i < j, so it must be visible wherever i counts it.
         self.thresholds = np.maximum.accumulate(thresholds[::-1])[::-1]

@@ -6,7 +6,7 @@ from recsketch._kernels.address cimport CELLS, SLOTS, in_base, level_bucket
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.held cimport find_held, vacant_lane
 from recsketch._kernels.rows cimport add_to_line
-from recsketch._kernels.table cimport Sketch, Table, cell_at, count_at, largest
+from recsketch._kernels.table cimport Sketch, Table, cell_at, count_at
 
 
 cdef inline bint within(int64_t value, int64_t limit) noexcept nogil:
@@ -43,7 +43,7 @@ cdef inline const char* audit_bucket(
     """What is wrong, or NULL. Takes twice the least weight the bucket has seen off weight_left."""
     cdef const Table* table = &sketch.table
     cdef int64_t line[CELLS]
-    cdef int64_t balance = 0, limit = min(9 * sketch.gross, largest(table.shape.cell_bytes))
+    cdef int64_t balance = 0, limit = 9 * sketch.gross
     cdef int cell
     if vacant_lane(table, bucket) < SLOTS:
         limit = 0

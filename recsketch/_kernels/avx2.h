@@ -11,43 +11,62 @@
 #define RS_LOAD(address) _mm256_loadu_si256((const __m256i *)(address))
 #define RS_STORE(address, value) _mm256_storeu_si256((__m256i *)(address), value)
 
+/* Other compilers interleave independent operations unasked. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define RS_INTERLEAVE __attribute__((optimize("schedule-insns,sched-pressure")))
+#else
+#define RS_INTERLEAVE
+#endif
+
 RS_AVX2 __m256i rs_swap_halves_256(__m256i a) { return _mm256_shuffle_epi32(a, 0xB1); }
 
-/* fold(a * b + c), from four products of 32-bit halves. The bounds are those of hash_code. */
-RS_AVX2 __m256i rs_multiply_add_256(__m256i a, __m256i b, uint64_t c) {
+/* fold(high * 2^64 + middle * 2^32 + low + c). The bounds are those of hash_code. */
+RS_AVX2 __m256i rs_reduce_256(__m256i high, __m256i middle, __m256i low, uint64_t c) {
     const __m256i prime = _mm256_set1_epi64x(RS_PRIME);
-    __m256i a1 = rs_swap_halves_256(a), b1 = rs_swap_halves_256(b);
-    __m256i low = _mm256_mul_epu32(a, b);
-    __m256i middle = _mm256_add_epi64(_mm256_mul_epu32(a, b1), _mm256_mul_epu32(a1, b));
     middle = _mm256_add_epi64(middle, _mm256_srli_epi64(low, 32));
     low = _mm256_and_si256(_mm256_blend_epi32(low, rs_swap_halves_256(middle), 0xAA), prime);
-    __m256i high = _mm256_add_epi64(_mm256_slli_epi64(_mm256_mul_epu32(a1, b1), 3),
-                                    _mm256_set1_epi64x(c));
+    high = _mm256_add_epi64(_mm256_slli_epi64(high, 3), _mm256_set1_epi64x(c));
     __m256i sum = _mm256_add_epi64(_mm256_add_epi64(high, _mm256_srli_epi64(middle, 29)), low);
     return _mm256_add_epi64(_mm256_and_si256(sum, prime), _mm256_srli_epi64(sum, 61));
 }
 
-/* count is a multiple of 16, and at most RS_BLOCK_KEYS. Short loops let the CPU overlap turns. */
-RS_AVX2 void rs_hash_avx2(const rs_quartic *quartic, const uint64_t *codes, size_t count,
-                          uint64_t *hashes) {
+/* Gives y, and y + u + c as the other factor. */
+RS_AVX2 __m256i rs_hash_start_256(const rs_quartic *q, __m256i code, __m256i *factor) {
+    __m256i top = _mm256_srli_epi64(code, 60);
+    __m256i upper = _mm256_mul_epu32(top, _mm256_set1_epi64x(q->spread >> 32));
+    __m256i spread = _mm256_add_epi64(_mm256_mul_epu32(top, _mm256_set1_epi64x(q->spread)),
+                                      _mm256_slli_epi64(upper, 32));
+    __m256i u = _mm256_add_epi64(_mm256_add_epi64(code, _mm256_set1_epi64x(q->a)), spread);
+    __m256i u1 = rs_swap_halves_256(u), cross = _mm256_mul_epu32(u, u1);
+    __m256i y = rs_reduce_256(_mm256_mul_epu32(u1, u1), _mm256_add_epi64(cross, cross),
+                              _mm256_mul_epu32(u, u), q->b);
+    *factor = _mm256_add_epi64(_mm256_add_epi64(u, _mm256_set1_epi64x(q->c)), y);
+    return y;
+}
+
+RS_AVX2 __m256i rs_hash_finish_256(const rs_quartic *q, __m256i factor, __m256i y) {
+    __m256i factor1 = rs_swap_halves_256(factor), y1 = rs_swap_halves_256(y);
+    __m256i middle = _mm256_add_epi64(_mm256_mul_epu32(factor, y1), _mm256_mul_epu32(factor1, y));
+    __m256i hash =
+        rs_reduce_256(_mm256_mul_epu32(factor1, y1), middle, _mm256_mul_epu32(factor, y), q->d);
+    __m256d less = _mm256_castsi256_pd(_mm256_sub_epi64(hash, _mm256_set1_epi64x(RS_PRIME)));
+    return _mm256_castpd_si256(_mm256_blendv_pd(less, _mm256_castsi256_pd(hash), less));
+}
+
+/* count is a multiple of 16, and at most RS_BLOCK_KEYS. The two halves, four vectors at a time,
+ * keep the chains of dependent operations short and side by side. */
+RS_INTERLEAVE RS_AVX2 void rs_hash_avx2(const rs_quartic *quartic, const uint64_t *codes,
+                                        size_t count, uint64_t *hashes) {
     const rs_quartic q = *quartic;
-    __m256i x[RS_BLOCK_KEYS / 4], y[RS_BLOCK_KEYS / 4];
-    for (size_t i = 0; i < count / 4; i++) {
-        /* Four plain loads: many CPUs run a gather slower. */
-        const uint64_t *code = codes + 4 * i;
-        __m256i multiple = _mm256_setr_epi64x(q.multiples[code[0] >> 60], q.multiples[code[1] >> 60],
-                                              q.multiples[code[2] >> 60], q.multiples[code[3] >> 60]);
-        x[i] = _mm256_add_epi64(_mm256_and_si256(RS_LOAD(code), _mm256_set1_epi64x(RS_LOW_60)),
-                                multiple);
+    __m256i factors[RS_BLOCK_KEYS / 4], ys[RS_BLOCK_KEYS / 4], factor[4], y[4];
+    for (size_t i = 0; i < count / 4; i += 4) {
+        for (int j = 0; j < 4; j++) y[j] = RS_LOAD(codes + 4 * (i + j));
+        for (int j = 0; j < 4; j++) y[j] = rs_hash_start_256(&q, y[j], &factor[j]);
+        for (int j = 0; j < 4; j++) factors[i + j] = factor[j], ys[i + j] = y[j];
     }
-    for (size_t i = 0; i < count / 4; i++)
-        y[i] = rs_multiply_add_256(_mm256_add_epi64(x[i], _mm256_set1_epi64x(q.a)), x[i], q.b);
-    for (size_t i = 0; i < count / 4; i++) {
-        __m256i factor = _mm256_add_epi64(_mm256_add_epi64(x[i], _mm256_set1_epi64x(q.c)), y[i]);
-        __m256i hash = rs_multiply_add_256(factor, y[i], q.d);
-        __m256d less = _mm256_castsi256_pd(_mm256_sub_epi64(hash, _mm256_set1_epi64x(RS_PRIME)));
-        _mm256_storeu_pd((double *)(hashes + 4 * i),
-                         _mm256_blendv_pd(less, _mm256_castsi256_pd(hash), less));
+    for (size_t i = 0; i < count / 4; i += 4) {
+        for (int j = 0; j < 4; j++) y[j] = rs_hash_finish_256(&q, factors[i + j], ys[i + j]);
+        for (int j = 0; j < 4; j++) RS_STORE(hashes + 4 * (i + j), y[j]);
     }
 }
 

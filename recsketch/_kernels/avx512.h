@@ -9,46 +9,45 @@
 #define RS_AVX512 static inline RS_TARGET("avx512f,avx512cd,avx512dq,popcnt")
 #define RS_SWAP_HALVES _MM_PERM_CDAB
 
-/* fold(a * b + c), from four products of 32-bit halves. The bounds are those of hash_code. */
-RS_AVX512 __m512i rs_multiply_add_512(__m512i a, __m512i b, uint64_t c) {
+/* fold(high * 2^64 + middle * 2^32 + low + c). The bounds are those of hash_code. */
+RS_AVX512 __m512i rs_reduce_512(__m512i high, __m512i middle, __m512i low, uint64_t c) {
     const __m512i prime = _mm512_set1_epi64(RS_PRIME);
-    __m512i a1 = _mm512_shuffle_epi32(a, RS_SWAP_HALVES);
-    __m512i b1 = _mm512_shuffle_epi32(b, RS_SWAP_HALVES);
-    __m512i low = _mm512_mul_epu32(a, b);
-    __m512i middle = _mm512_add_epi64(_mm512_mul_epu32(a, b1), _mm512_mul_epu32(a1, b));
     middle = _mm512_add_epi64(middle, _mm512_srli_epi64(low, 32));
     low = _mm512_and_si512(_mm512_mask_shuffle_epi32(low, 0xAAAA, middle, RS_SWAP_HALVES), prime);
-    __m512i high = _mm512_add_epi64(_mm512_slli_epi64(_mm512_mul_epu32(a1, b1), 3),
-                                    _mm512_set1_epi64(c));
+    high = _mm512_add_epi64(_mm512_slli_epi64(high, 3), _mm512_set1_epi64(c));
     __m512i sum = _mm512_add_epi64(_mm512_add_epi64(high, _mm512_srli_epi64(middle, 29)), low);
     return _mm512_add_epi64(_mm512_and_si512(sum, prime), _mm512_srli_epi64(sum, 61));
 }
 
-/* The hash comes in two halves so that a block can take each in a short loop of its own, whose
- * turns the CPU overlaps. */
-RS_AVX512 __m512i rs_hash_start_512(const rs_quartic *q, __m512i code, __m512i *x) {
-    __m512i multiple = _mm512_permutex2var_epi64(_mm512_loadu_si512(q->multiples),
-                                                 _mm512_srli_epi64(code, 60),
-                                                 _mm512_loadu_si512(q->multiples + 8));
-    *x = _mm512_add_epi64(_mm512_and_si512(code, _mm512_set1_epi64(RS_LOW_60)), multiple);
-    return rs_multiply_add_512(_mm512_add_epi64(*x, _mm512_set1_epi64(q->a)), *x, q->b);
+/* Gives y, and y + u + c as the other factor. */
+RS_AVX512 __m512i rs_hash_start_512(const rs_quartic *q, __m512i code, __m512i *factor) {
+    __m512i spread = _mm512_mullo_epi64(_mm512_srli_epi64(code, 60), _mm512_set1_epi64(q->spread));
+    __m512i u = _mm512_add_epi64(_mm512_add_epi64(code, _mm512_set1_epi64(q->a)), spread);
+    __m512i u1 = _mm512_shuffle_epi32(u, RS_SWAP_HALVES), cross = _mm512_mul_epu32(u, u1);
+    __m512i y = rs_reduce_512(_mm512_mul_epu32(u1, u1), _mm512_add_epi64(cross, cross),
+                              _mm512_mul_epu32(u, u), q->b);
+    *factor = _mm512_add_epi64(_mm512_add_epi64(u, _mm512_set1_epi64(q->c)), y);
+    return y;
 }
 
-RS_AVX512 __m512i rs_hash_finish_512(const rs_quartic *q, __m512i x, __m512i y) {
-    __m512i factor = _mm512_add_epi64(_mm512_add_epi64(x, _mm512_set1_epi64(q->c)), y);
-    __m512i hash = rs_multiply_add_512(factor, y, q->d);
+RS_AVX512 __m512i rs_hash_finish_512(const rs_quartic *q, __m512i factor, __m512i y) {
+    __m512i factor1 = _mm512_shuffle_epi32(factor, RS_SWAP_HALVES);
+    __m512i y1 = _mm512_shuffle_epi32(y, RS_SWAP_HALVES);
+    __m512i middle = _mm512_add_epi64(_mm512_mul_epu32(factor, y1), _mm512_mul_epu32(factor1, y));
+    __m512i hash =
+        rs_reduce_512(_mm512_mul_epu32(factor1, y1), middle, _mm512_mul_epu32(factor, y), q->d);
     return _mm512_min_epu64(hash, _mm512_sub_epi64(hash, _mm512_set1_epi64(RS_PRIME)));
 }
 
-/* count is a multiple of 16, and at most RS_BLOCK_KEYS. */
+/* count is a multiple of 16, and at most RS_BLOCK_KEYS. Short loops let the CPU overlap turns. */
 RS_AVX512 void rs_hash_avx512(const rs_quartic *quartic, const uint64_t *codes, size_t count,
                               uint64_t *hashes) {
     const rs_quartic q = *quartic;
-    __m512i x[RS_BLOCK_KEYS / 8], y[RS_BLOCK_KEYS / 8];
+    __m512i factor[RS_BLOCK_KEYS / 8], y[RS_BLOCK_KEYS / 8];
     for (size_t i = 0; i < count / 8; i++)
-        y[i] = rs_hash_start_512(&q, _mm512_loadu_si512(codes + 8 * i), &x[i]);
+        y[i] = rs_hash_start_512(&q, _mm512_loadu_si512(codes + 8 * i), &factor[i]);
     for (size_t i = 0; i < count / 8; i++)
-        _mm512_storeu_si512(hashes + 8 * i, rs_hash_finish_512(&q, x[i], y[i]));
+        _mm512_storeu_si512(hashes + 8 * i, rs_hash_finish_512(&q, factor[i], y[i]));
 }
 
 RS_AVX512 __m512i rs_multiply_high_512(__m512i a, __m512i b) {

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from recsketch._kernels.address cimport BASE_PART, SLOTS, base_bucket, print_of
 from recsketch._kernels.hashing cimport hash_code
-from recsketch._kernels.held cimport find_held, vacant_lane
+from recsketch._kernels.held cimport find_held, is_full, vacant_lane
 from recsketch._kernels.table cimport Sketch, Table, count_at, set_slot
 
 
@@ -21,10 +21,10 @@ cdef inline size_t find_in_base(
     cdef uint32_t lane
     while True:
         lane = find_held(table, bucket, code, fingerprint)
-        if lane == SLOTS:
-            lane = vacant_lane(table, bucket)
         if lane < SLOTS:
             return <size_t>bucket * SLOTS + lane
+        if not is_full(table, bucket):
+            return <size_t>bucket * SLOTS + vacant_lane(table, bucket)
         bucket = next_bucket(table, bucket)
 
 
@@ -53,7 +53,7 @@ cdef inline void remove_from_base(Sketch* sketch, size_t hole) noexcept nogil:
     cdef uint32_t size = table.layout.size[BASE_PART]
     cdef uint32_t bucket = <uint32_t>(hole // SLOTS), home, travelled, behind = 0
     cdef size_t slot, first
-    while vacant_lane(table, bucket) == SLOTS:
+    while is_full(table, bucket):
         bucket = next_bucket(table, bucket)
         behind += 1
         first = <size_t>bucket * SLOTS

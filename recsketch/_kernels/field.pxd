@@ -1,6 +1,6 @@
 # Arithmetic modulo the Mersenne prime p = 2^61 - 1, and the generator of all coefficients.
 
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int16_t, uint64_t
 
 
 cdef extern from "types.h" nogil:
@@ -9,6 +9,7 @@ cdef extern from "types.h" nogil:
 cdef extern from "wide.h" nogil:
     uint64_t multiply_wide "rs_multiply_wide" (uint64_t a, uint64_t b, uint64_t* high)
     int trailing_zeros "rs_trailing_zeros" (uint64_t word)
+    bint step_wraps "rs_step_wraps" (int16_t* cell, int16_t step)
     void prefetch "rs_prefetch" (const void* address)
 
 

@@ -21,23 +21,25 @@ cdef inline int64_t next_survey(int64_t gross) noexcept nogil:
 
 
 cdef inline int64_t noise_floor(const Table* table, int level) noexcept nogil:
-    """Three times the mean magnitude of a cell: 3.4 standard deviations of a Gaussian estimate."""
+    """1 for the key itself, and thrice a cell's mean magnitude: 3.4 σ of a Gaussian estimate."""
     cdef int64_t cells = min(table.layout.size[level], <uint32_t>SURVEYED_BUCKETS) * CELLS
     cdef size_t cell, first = <size_t>table.layout.first[level] * CELLS
     cdef int64_t total = 0
     for cell in range(first, first + cells):
         total += min(magnitude(cell_at(table, cell)), <int64_t>1 << 50)  # 3 * total < 2^63
-    return 3 * total // cells
+    return 1 + 3 * total // cells
 
 
 cdef inline void raise_gates(Sketch* sketch) noexcept nogil:
     """Bring the gates up to the floors, and note when the next survey is due."""
     cdef Table* table = &sketch.table
     cdef uint32_t bucket
+    cdef int64_t hurdle
     cdef int level
     for level in range(table.levels):
         for bucket in range(table.layout.first[level], table.layout.first[level + 1]):
-            set_gate(table, bucket, max(table.floors[level], <int64_t>table.gates[bucket] // 2))
+            hurdle = (<int64_t>table.gates[bucket] + 1) // 2
+            set_gate(table, bucket, max(table.floors[level], hurdle))
     sketch.next_survey = next_survey(sketch.gross)
 
 

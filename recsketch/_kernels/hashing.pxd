@@ -2,15 +2,12 @@
 
 from libc.stdint cimport uint64_t
 
-from recsketch._kernels.field cimport canonical, draw_coefficient, fold, multiply
+from recsketch._kernels.field cimport canonical, draw_coefficient, draw_word, fold, multiply
 
 
 cdef extern from "types.h" nogil:
-    const uint64_t LOW_60 "RS_LOW_60"
-
     ctypedef struct Quartic "rs_quartic":
-        uint64_t multiples[16]
-        uint64_t a, b, c, d
+        uint64_t spread, a, b, c, d
 
 
 cdef enum:
@@ -18,10 +15,7 @@ cdef enum:
 
 
 cdef inline void seed_quartic(Quartic* quartic, uint64_t seed, uint64_t first_draw) noexcept nogil:
-    cdef uint64_t r = draw_coefficient(seed, first_draw)
-    cdef int top
-    for top in range(16):
-        quartic.multiples[top] = canonical(multiply(r, top))
+    quartic.spread = (draw_word(seed, first_draw) >> 7) - (1ULL << 60)
     quartic.a = draw_coefficient(seed, first_draw + 1)
     quartic.b = draw_coefficient(seed, first_draw + 2)
     quartic.c = draw_coefficient(seed, first_draw + 3)
@@ -29,13 +23,16 @@ cdef inline void seed_quartic(Quartic* quartic, uint64_t seed, uint64_t first_dr
 
 
 cdef inline uint64_t to_field(const Quartic* quartic, uint64_t code) noexcept nogil:
-    """A number below 1.5 * 2^61. Two codes agree modulo p for one r in p at most."""
-    return (code & LOW_60) + quartic.multiples[code >> 60]
+    """The low 60 bits, plus the top four times a seeded r of 57 bits. Below 1.44 * 2^61.
+
+    Two codes agree modulo p for one r at most.
+    """
+    return code + (code >> 60) * quartic.spread
 
 
 cdef inline uint64_t hash_code(const Quartic* quartic, uint64_t code) noexcept nogil:
-    """A monic quartic with four free coefficients, in two multiplications. In [0, p)."""
-    cdef uint64_t x = to_field(quartic, code)
-    # In units of 2^61 the products are below 2.5 * 1.5 and 3.6 * 1.1, so no sum reaches 8.
-    cdef uint64_t y = fold(multiply(x + quartic.a, x) + quartic.b)
-    return canonical(multiply(y + x + quartic.c, y) + quartic.d)
+    """A monic quartic with four free coefficients, in a square and a product. In [0, p)."""
+    cdef uint64_t u = to_field(quartic, code) + quartic.a
+    # In units of 2^61 the products are below 2.44^2 and 4.45, so no sum reaches 8.
+    cdef uint64_t y = fold(multiply(u, u) + quartic.b)
+    return canonical(multiply(y + u + quartic.c, y) + quartic.d)

@@ -9,6 +9,10 @@ from recsketch._kernels.portable cimport lanes_with
 from recsketch._kernels.table cimport DOUBT_BITS, DOUBT_SHIFT, Table, count_at, magnitude
 
 
+cdef inline bint is_full(const Table* table, uint32_t bucket) noexcept nogil:
+    return table.prints[<size_t>bucket * SLOTS + SLOTS - 1] != 0
+
+
 cdef inline uint32_t vacant_lane(const Table* table, uint32_t bucket) noexcept nogil:
     """The number of keys in the bucket."""
     return trailing_zeros(lanes_with(table.prints + <size_t>bucket * SLOTS, 0) | 1 << SLOTS)
@@ -56,7 +60,7 @@ cdef inline int64_t to_beat(int64_t bar) noexcept nogil:
 
 cdef inline void set_gate(Table* table, uint32_t bucket, int64_t hurdle) noexcept nogil:
     """Without deletions counts only grow, so a gate that is out of date is merely too low."""
-    table.gates[bucket] = <int32_t>min(2 * hurdle, <int64_t>INT32_MAX)
+    table.gates[bucket] = <int32_t>min(2 * hurdle - 1, <int64_t>INT32_MAX)
 
 
 cdef inline uint8_t doubt_of(const Table* table, uint32_t bucket, int64_t bar) noexcept nogil:

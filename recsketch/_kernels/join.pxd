@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from recsketch._kernels.address cimport SLOTS, base_bucket, in_base, level_bucket, print_of
 from recsketch._kernels.base cimport find_in_base
-from recsketch._kernels.held cimport doubt_of, find_held, highest_bar, vacant_lane
+from recsketch._kernels.held cimport doubt_of, find_held, highest_bar, is_full
 from recsketch._kernels.pool cimport Candidate, Pool
 from recsketch._kernels.rows cimport add_to_line, read_rows
 from recsketch._kernels.table cimport DOUBT_BITS, DOUBT_SHIFT, Sketch, Table, count_at
@@ -39,7 +39,7 @@ cdef inline void join(
         key.mark = add_doubt(key.mark, other.marks[slot])
     elif not in_base(&other.layout, key.hashed):
         bucket = level_bucket(&other.layout, key.hashed)
-        if vacant_lane(other, bucket) == SLOTS:
+        if is_full(other, bucket):
             taken = sign * read_rows(other, bucket, key.hashed)
             key.mark = add_doubt(key.mark, doubt_of(other, bucket, highest_bar(other, bucket)))
     taken = min(taken, merged.gross - key.count)

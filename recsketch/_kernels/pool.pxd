@@ -8,7 +8,7 @@ from recsketch._kernels.address cimport CELLS, SLOTS, print_of
 from recsketch._kernels.held cimport highest_bar
 from recsketch._kernels.rows cimport add_to_line
 from recsketch._kernels.table cimport (
-    CELL_OVERFLOW, DONE, Outcome, Table, cell_at, largest, magnitude, set_slot, store
+    CELL_OVERFLOW, DONE, Outcome, Table, largest, load, magnitude, set_slot, store
 )
 
 
@@ -55,9 +55,11 @@ cdef inline void offer(Pool* pool, const Candidate* key) noexcept nogil:
 cdef inline void pour_cells(
     Pool* pool, const Table* table, uint32_t bucket, int sign
 ) noexcept nogil:
-    cdef size_t cell, line = <size_t>bucket * CELLS
+    cdef int cell, width = table.shape.cell_bytes
+    cdef const char* line = <const char*>table.cells + <size_t>bucket * CELLS * width
+    cdef uint64_t flip = 0 - <uint64_t>(sign < 0)
     for cell in range(CELLS):
-        (<uint64_t*>pool.cells)[cell] += <uint64_t>(sign * cell_at(table, line + cell))
+        (<uint64_t*>pool.cells)[cell] += (<uint64_t>load(line, width, cell) ^ flip) - flip
     pool.bar = max(pool.bar, highest_bar(table, bucket))
 
 
@@ -66,14 +68,15 @@ cdef inline Outcome drain(
 ) noexcept nogil:
     """Fill an empty bucket from the pool."""
     cdef int i, width = table.shape.cell_bytes
-    cdef int64_t widest = 0
+    cdef uint64_t bits = 0, half = <uint64_t>largest(width) + 1
+    cdef char* line = <char*>table.cells + <size_t>bucket * CELLS * width
     for i in range(CELLS):
-        widest = max(widest, magnitude(pool.cells[i]))
-        store(table.cells, width, <size_t>bucket * CELLS + i, pool.cells[i])
+        bits |= <uint64_t>pool.cells[i] + half
+        store(line, width, i, pool.cells[i])
     for i in range(pool.size):
         set_slot(
             table, <size_t>bucket * SLOTS + i, pool.best[i].code, print_of(pool.best[i].hashed),
             pool.best[i].count, pool.best[i].mark
         )
     table.bars[bucket] = pool.bar if deletions else 0
-    return DONE if widest <= largest(width) else CELL_OVERFLOW
+    return DONE if bits // 2 < half else CELL_OVERFLOW

@@ -1,87 +1,20 @@
 # Builds a sketch's next table: with a larger base, one more level or wider counters, or as the
 # sum of two tables. The old table stays whole until the new one is complete.
 
-from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
-from recsketch._kernels.address cimport BASE_PART, BLOCK_KEYS, CELLS, SLOTS, in_base, level_bucket
-from recsketch._kernels.backends cimport hash_codes
-from recsketch._kernels.base cimport add_to_base
+from recsketch._kernels.address cimport CELLS, SLOTS
 from recsketch._kernels.floors cimport survey
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.held cimport vacant_lane
 from recsketch._kernels.join cimport join, slot_of
 from recsketch._kernels.pool cimport Candidate, Pool, clear_pool, drain, offer, pour_cells
+from recsketch._kernels.sides cimport LOOKAHEAD, Move, Side, close_move, open_move, sort_base
 from recsketch._kernels.table cimport (
     BASE_FULL, CELL_OVERFLOW, DONE, NO_MEMORY, Outcome, Shape, Sketch, Table, allocate, count_at,
-    level_buckets, release, slot_total
+    prefetch_slot, release
 )
-
-
-ctypedef struct Side:
-    const Table* table  # of no more depth, no wider counters and no less memory than the target
-    int sign
-    # The keys that leave its base, as a list for each bucket: 1 + their slot, and 0 at the end.
-    uint32_t* heads
-    uint32_t* links
-
-
-ctypedef struct Move:
-    const Sketch* sketch
-    Table* target
-    Side sides[2]
-    int side_count
-
-
-cdef inline Outcome keep_in_base(Move* move, int side, size_t slot, uint64_t hashed) noexcept nogil:
-    cdef const Table* source = move.sides[side].table
-    cdef Table* target = move.target
-    cdef int64_t count = move.sides[side].sign * count_at(source, slot)
-    cdef Py_ssize_t twin
-    if move.side_count == 2:
-        twin = slot_of(move.sides[1 - side].table, source.codes[slot], hashed)
-        if twin >= 0 and side == 1:
-            return DONE  # kept from the other side
-        if twin >= 0:
-            count += move.sides[1].sign * count_at(move.sides[1].table, twin)
-    if count:
-        if target.base_keys == target.base_limit:
-            return BASE_FULL
-        add_to_base(target, source.codes[slot], hashed, count, source.marks[slot])
-    return DONE
-
-
-cdef inline Outcome sort_base(Move* move, int side) noexcept nogil:
-    """Copy the keys that stay in the base, and list those that leave it."""
-    cdef Side* lists = &move.sides[side]
-    cdef const Table* source = lists.table
-    cdef size_t first = level_buckets(source) * SLOTS, end = slot_total(source)
-    cdef size_t i, slot, run, staying, leaving, start = first
-    cdef uint64_t hashes[BLOCK_KEYS]
-    cdef uint32_t stay[BLOCK_KEYS]
-    cdef uint32_t leave[BLOCK_KEYS]
-    cdef uint32_t bucket
-    cdef int used, deep
-    while start < end:
-        run = min(end - start, <size_t>BLOCK_KEYS)
-        hash_codes(move.sketch.backend, &move.sketch.quartic, source.codes + start, run, hashes)
-        staying = leaving = 0
-        for i in range(run):  # no branch: half of the keys stay
-            used, deep = source.marks[start + i] != 0, in_base(&move.target.layout, hashes[i])
-            stay[staying] = leave[leaving] = <uint32_t>i
-            staying += used & deep
-            leaving += used & (deep ^ 1)
-        for i in range(staying):
-            if keep_in_base(move, side, start + stay[i], hashes[stay[i]]) != DONE:
-                return BASE_FULL
-        for i in range(leaving):
-            slot = start + leave[i] - first
-            bucket = level_bucket(&move.target.layout, hashes[leave[i]])
-            lists.links[slot] = lists.heads[bucket]
-            lists.heads[bucket] = <uint32_t>slot + 1
-        start += run
-    return DONE
 
 
 cdef inline void offer_slot(Move* move, Pool* pool, int side, size_t slot) noexcept nogil:
@@ -109,26 +42,26 @@ cdef inline void pour_side(
         pour_cells(pool, source, bucket, lists.sign)
         for lane in range(vacant_lane(source, bucket)):
             offer_slot(move, pool, side, <size_t>bucket * SLOTS + lane)
-    cdef uint32_t link = lists.heads[move.target.layout.first[level] + index]
-    while link:
-        offer_slot(move, pool, side, level_buckets(source) * SLOTS + link - 1)
-        link = lists.links[link - 1]
+    cdef size_t i
+    bucket = move.target.layout.first[level] + index
+    for i in range(lists.starts[bucket], lists.starts[bucket + 1]):
+        prefetch_slot(source, lists.leaving[i + LOOKAHEAD])
+        offer_slot(move, pool, side, lists.leaving[i])
 
 
 cdef inline const Table* sole_source(const Move* move, int level) noexcept nogil:
     """The table whose level becomes the target's just as it is, or NULL."""
     cdef const Table* target = move.target
     cdef const Table* source = NULL
-    cdef uint32_t bucket, first = target.layout.first[level]
+    cdef uint32_t first = target.layout.first[level], end = target.layout.first[level + 1]
     cdef int side
     for side in range(move.side_count):
         if level < move.sides[side].table.levels:
             if source != NULL or move.sides[side].sign < 0:
                 return NULL
             source = move.sides[side].table
-        for bucket in range(first, first + target.layout.size[level]):
-            if move.sides[side].heads[bucket]:
-                return NULL
+        if move.sides[side].starts[first] != move.sides[side].starts[end]:
+            return NULL
     if (
         source == NULL
         or source.layout.size[level] != target.layout.size[level]
@@ -177,26 +110,6 @@ cdef inline Outcome fill_table(Move* move) noexcept nogil:
     return DONE
 
 
-cdef inline Outcome try_move(Move* move) noexcept nogil:
-    cdef size_t links, heads = level_buckets(move.target)
-    cdef Outcome outcome = DONE
-    cdef Side* side
-    cdef int i
-    for i in range(move.side_count):
-        side = &move.sides[i]
-        links = <size_t>side.table.layout.size[BASE_PART] * SLOTS if heads else 1
-        side.heads = <uint32_t*>PyMem_RawCalloc(heads + links, 4)
-        if side.heads == NULL:
-            outcome = NO_MEMORY
-        else:
-            side.links = side.heads + heads
-    if outcome == DONE:
-        outcome = fill_table(move)
-    for i in range(move.side_count):
-        PyMem_RawFree(move.sides[i].heads)
-    return outcome
-
-
 cdef inline Outcome rebuild(
     Sketch* sketch, Shape shape, size_t base_keys, const Table* own, const Table* addend, int sign
 ) noexcept nogil:
@@ -213,7 +126,10 @@ cdef inline Outcome rebuild(
     while True:
         if allocate(&target, shape, base_keys, own.layout.scatter) != DONE:
             return NO_MEMORY
-        outcome = try_move(&move)
+        outcome = open_move(&move)
+        if outcome == DONE:
+            outcome = fill_table(&move)
+            close_move(&move)
         if outcome == DONE:
             release(&sketch.table)
             sketch.table = target

@@ -4,14 +4,11 @@
 # The cells plus the held counts always equal the plain sketch of the bucket's keys. So a cell's
 # magnitude is at most 9 times the gross weight, and with that below 2^58 no sum here wraps.
 
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint32_t, uint64_t
 
 from recsketch._kernels.address cimport CELLS, Block, minus_of, plus_of
+from recsketch._kernels.field cimport step_wraps
 from recsketch._kernels.table cimport Table, cell_at, largest, load, store
-
-
-cdef enum:
-    UNROLL = 4
 
 
 cdef inline int64_t half_gap(int64_t gap, uint32_t plus, uint32_t minus) noexcept nogil:
@@ -34,13 +31,42 @@ cdef inline void add_to_line(int64_t* line, uint64_t hashed, int64_t weight) noe
 cdef inline bint pass_miss(
     void* cells, int width, const int32_t* gates, size_t plus, size_t minus, int64_t weight
 ) noexcept nogil:
-    """Add a key to its cells, unless it might be admitted or overflow."""
+    """Add a key of a positive weight to its cells, unless it might be admitted or overflow."""
     cdef int64_t up = load(cells, width, plus) + weight, down = load(cells, width, minus) - weight
-    if up - down > gates[plus // CELLS] or up > largest(width) or down < -largest(width):
+    if up - down - 2 >= gates[plus // CELLS] or up > largest(width) or down < -largest(width) - 1:
         return False
     store(cells, width, plus, up)
     store(cells, width, minus, down)
     return True
+
+
+cdef inline bint pass_narrow_miss(
+    int16_t* cells, const int32_t* gates, size_t plus, size_t minus
+) noexcept nogil:
+    """pass_miss for a weight of 1 and 16-bit cells. Most of an update's time is spent here."""
+    cdef int16_t up = cells[plus], down = cells[minus]
+    if up - down >= gates[plus // CELLS] or step_wraps(&up, 1) or step_wraps(&down, -1):
+        return False
+    cells[plus], cells[minus] = up, down
+    return True
+
+
+cdef inline size_t pass_narrow_misses(
+    int16_t* cells, const int32_t* gates, const Block* block, size_t miss, size_t end
+) noexcept nogil:
+    cdef size_t plus[2]
+    cdef size_t minus[2]
+    cdef size_t j
+    while miss + 2 <= end:
+        for j in range(2):  # ahead of the stores, which later loads would wait for
+            plus[j], minus[j] = block.miss_plus[miss + j], block.miss_minus[miss + j]
+        for j in range(2):
+            if not pass_narrow_miss(cells, gates, plus[j], minus[j]):
+                return miss + j
+        miss += 2
+    if miss < end and pass_narrow_miss(cells, gates, block.miss_plus[miss], block.miss_minus[miss]):
+        miss += 1
+    return miss
 
 
 cdef inline size_t pass_misses(
@@ -51,16 +77,6 @@ cdef inline size_t pass_misses(
 
     Callers give `width`, and NULL for weights of 1, as constants: each gets a loop of its own.
     """
-    cdef size_t plus[UNROLL]
-    cdef size_t minus[UNROLL]
-    cdef size_t j
-    while weights == NULL and miss + UNROLL <= end:
-        for j in range(UNROLL):  # ahead of the stores, which later loads would wait for
-            plus[j], minus[j] = block.miss_plus[miss + j], block.miss_minus[miss + j]
-        for j in range(UNROLL):
-            if not pass_miss(cells, width, gates, plus[j], minus[j], 1):
-                return miss + j
-        miss += UNROLL
     while miss < end and pass_miss(
         cells, width, gates, block.miss_plus[miss], block.miss_minus[miss],
         1 if weights == NULL else weights[block.misses[miss]]

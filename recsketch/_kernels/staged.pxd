@@ -1,11 +1,12 @@
 # Adds a probed block list by list: the misses, the hits and the strays. The state is the one that
 # taking the keys in order would leave, since only an admission or a full base makes order matter.
 
-from libc.stdint cimport int8_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t
 
 from recsketch._kernels.address cimport SLOTS, Block
 from recsketch._kernels.base cimport find_in_base
-from recsketch._kernels.rows cimport pass_misses
+from recsketch._kernels.probe cimport UNROLL, probe_again
+from recsketch._kernels.rows cimport pass_misses, pass_narrow_misses
 from recsketch._kernels.run cimport Pass, Run, ask_for_label, read_key
 from recsketch._kernels.step cimport Step, step_in_base, step_unheld
 from recsketch._kernels.table cimport DONE, NAMED, Sketch, Table, load, store
@@ -31,7 +32,14 @@ cdef inline void add_hits(
     cdef void* counts = sketch.table.counts
     cdef uint8_t* marks = sketch.table.marks
     cdef int64_t count, label_bar = sketch.label_bar
-    cdef size_t hit, slot
+    cdef size_t hit, slot, j
+    cdef size_t slots[UNROLL]
+    while weights == NULL and not labelled and start + UNROLL <= end:
+        for j in range(UNROLL):  # ahead of the stores, which later loads would wait for
+            slots[j] = block.hit_slot[start + j]
+        for j in range(UNROLL):
+            store(counts, width, slots[j], load(counts, width, slots[j]) + 1)
+        start += UNROLL
     for hit in range(start, end):
         slot = block.hit_slot[hit]
         count = load(counts, width, slot) + (1 if weights == NULL else weights[block.hits[hit]])
@@ -78,23 +86,10 @@ cdef inline size_t next_stop(
 ) noexcept nogil:
     cdef int width = table.shape.cell_bytes
     if width == 2 and work.weights == NULL:
-        return pass_misses(table.cells, 2, table.gates, &work.block, NULL, miss, end)
+        return pass_narrow_misses(<int16_t*>table.cells, table.gates, &work.block, miss, end)
     if width == 4 and work.weights == NULL:
         return pass_misses(table.cells, 4, table.gates, &work.block, NULL, miss, end)
     return pass_misses(table.cells, width, table.gates, &work.block, work.weights, miss, end)
-
-
-cdef inline bint comes_again(const Pass* work, size_t i, const Step* step) noexcept nogil:
-    """Whether the key admitted at position i, or the one it evicted, is later in the block."""
-    cdef uint32_t bucket = step.bucket, shared = 0
-    cdef size_t j
-    for j in range(i + 1, work.count):  # narrow and without a branch, for the vectoriser
-        shared |= 0 - <uint32_t>(work.block.bucket[j] == bucket)
-    if shared:
-        for j in range(i + 1, work.count):
-            if work.codes[j] == step.code or work.codes[j] == step.evicted:
-                return True
-    return False
 
 
 cdef inline size_t room_in_base(const Table* table, const Pass* work) noexcept nogil:
@@ -133,8 +128,10 @@ cdef inline size_t add_misses(Sketch* sketch, Run* run, Pass* work, size_t limit
                 return i
             if step.wants_label:
                 ask_for_label(run, i)
-            if step.admitted and comes_again(work, i, &step):
-                return i + 1
+            if step.admitted and probe_again(
+                sketch.backend, &sketch.table, work.codes, i, work.count, block
+            ):
+                end = listed_before(block.misses, block.miss_count, limit)
         miss += 1
 
 

@@ -7,12 +7,12 @@ from recsketch._kernels.base cimport find_in_base, remove_from_base
 from recsketch._kernels.codes cimport HASHED
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.held cimport (
-    doubt_of, find_held, floor_of, highest_bar, set_gate, to_beat, vacant_lane, weakest
+    doubt_of, find_held, floor_of, highest_bar, is_full, set_gate, to_beat, vacant_lane, weakest
 )
 from recsketch._kernels.rows cimport half_gap
 from recsketch._kernels.table cimport (
     BASE_FULL, CELL_OVERFLOW, DONE, KIND_BITS, NAMED, Outcome, Sketch, Table, cell_at, count_at,
-    largest, level_buckets, magnitude, set_count, set_slot, store
+    fits, level_buckets, magnitude, set_count, set_slot, store
 )
 
 
@@ -24,8 +24,7 @@ ctypedef struct Step:
     uint16_t fingerprint
     # What came of it.
     bint wants_label
-    bint admitted  # to a level, in place of this code:
-    uint64_t evicted
+    bint admitted  # to a level
 
 
 cdef inline uint8_t first_mark(int kind) noexcept nogil:
@@ -53,7 +52,9 @@ cdef inline Outcome step_in_base(Sketch* sketch, Step* step) noexcept nogil:
         if table.base_keys >= table.base_limit:
             return BASE_FULL
         table.base_keys += 1
-        set_slot(table, slot, step.code, step.fingerprint, 0, first_mark(step.kind))
+        set_slot(table, slot, step.code, step.fingerprint, count, first_mark(step.kind))
+        if step.kind != HASHED:
+            return DONE
     settle(sketch, step, slot, count)
     if count == 0:
         remove_from_base(sketch, slot)
@@ -64,7 +65,7 @@ cdef inline Outcome set_cells(Table* table, uint32_t* cells, int64_t* values, in
     """Store all the values, in order, or none."""
     cdef int i, width = table.shape.cell_bytes
     for i in range(n):
-        if magnitude(values[i]) > largest(width):
+        if not fits(values[i], width):
             return CELL_OVERFLOW
     for i in range(n):
         store(table.cells, width, cells[i], values[i])
@@ -92,7 +93,7 @@ cdef inline Outcome swap_in(
         )
     if set_cells(table, cells, values, 4) != DONE:
         return CELL_OVERFLOW
-    step.admitted, step.evicted = True, table.codes[slot]
+    step.admitted = True
     cdef int64_t bar = max(table.bars[step.bucket], magnitude(evicted))
     cdef uint8_t doubt = doubt_of(table, step.bucket, bar)
     set_slot(table, slot, step.code, step.fingerprint, 0, first_mark(step.kind) | doubt)
@@ -104,9 +105,10 @@ cdef inline Outcome step_unheld(Sketch* sketch, Step* step) noexcept nogil:
     """For a key of a level that its bucket does not hold."""
     cdef Table* table = &sketch.table
     cdef size_t first = <size_t>step.bucket * SLOTS
-    cdef size_t slot = first + vacant_lane(table, step.bucket)
-    if slot < first + SLOTS:
-        step.admitted, step.evicted = True, step.code
+    cdef size_t slot
+    if not is_full(table, step.bucket):
+        slot = first + vacant_lane(table, step.bucket)
+        step.admitted = True
         set_slot(table, slot, step.code, step.fingerprint, 0, first_mark(step.kind))
         settle(sketch, step, slot, step.weight)
         return DONE
@@ -116,7 +118,7 @@ cdef inline Outcome step_unheld(Sketch* sketch, Step* step) noexcept nogil:
     cells[0], cells[1] = step.plus, step.minus
     values[0] = cell_at(table, step.plus) + step.weight
     values[1] = cell_at(table, step.minus) - step.weight
-    if not sketch.deletions and values[0] - values[1] <= table.gates[step.bucket]:
+    if not sketch.deletions and values[0] - values[1] - 2 < table.gates[step.bucket]:
         return set_cells(table, cells, values, 2)
     cdef int64_t estimate = half_gap(values[0] - values[1], step.plus, step.minus)
     estimate = max(-sketch.gross if sketch.deletions else 0, min(estimate, sketch.gross))

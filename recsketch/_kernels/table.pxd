@@ -8,7 +8,7 @@ from libc.stdint cimport (
 from libc.string cimport memcpy, memset
 
 from recsketch._kernels.address cimport BASE_PART, CELLS, DEEPEST, LAST_LEVEL, SLOTS, Layout
-from recsketch._kernels.field cimport trailing_zeros
+from recsketch._kernels.field cimport prefetch, trailing_zeros
 from recsketch._kernels.hashing cimport Quartic
 
 
@@ -54,7 +54,7 @@ ctypedef struct Table:
     uint8_t* marks
     # By bucket of the levels.
     void* cells
-    int32_t* gates  # a gap between a key's cells up to this cannot admit it
+    int32_t* gates  # a key whose cells are less than this apart can come again in vain
     int64_t* bars   # the highest that the smallest count stood before a deletion; else 0
     void* allocation
     size_t nbytes
@@ -77,6 +77,10 @@ cdef inline int64_t magnitude(int64_t x) noexcept nogil:
 
 cdef inline int64_t largest(int width) noexcept nogil:
     return INT16_MAX if width == 2 else INT32_MAX if width == 4 else INT64_MAX
+
+
+cdef inline bint fits(int64_t value, int width) noexcept nogil:
+    return -largest(width) - 1 <= value <= largest(width)
 
 
 cdef inline int64_t load(const void* counters, int width, size_t i) noexcept nogil:
@@ -111,6 +115,12 @@ cdef inline void set_slot(
     table.prints[slot] = fingerprint
     set_count(table, slot, count)
     table.marks[slot] = mark
+
+
+cdef inline void prefetch_slot(const Table* table, size_t slot) noexcept nogil:
+    prefetch(table.codes + slot)
+    prefetch(<const char*>table.counts + slot * table.shape.count_bytes)
+    prefetch(table.marks + slot)
 
 
 cdef inline int64_t cell_at(const Table* table, size_t cell) noexcept nogil:

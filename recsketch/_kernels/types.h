@@ -6,10 +6,9 @@
 #include <stdint.h>
 
 #define RS_PRIME UINT64_C(0x1FFFFFFFFFFFFFFF)
-#define RS_LOW_60 UINT64_C(0x0FFFFFFFFFFFFFFF)
 
 typedef struct {
-    uint64_t multiples[16]; /* multiples[t] = t * r mod p, for the top four bits of a code */
+    uint64_t spread; /* r - 2^60, wrapped; see to_field in hashing.pxd */
     uint64_t a, b, c, d;
 } rs_quartic;
 

@@ -38,6 +38,17 @@ static inline int rs_trailing_zeros(uint64_t word) {
 #endif
 }
 
+/* Adds a step of 1 or -1, and says whether that wrapped. */
+static inline int rs_step_wraps(int16_t *cell, int16_t step) {
+#if defined(__GNUC__) && !defined(RECSKETCH_PLAIN_C)
+    return __builtin_add_overflow(*cell, step, cell);
+#else
+    if (*cell == (step > 0 ? INT16_MAX : INT16_MIN)) return 1;
+    *cell += step;
+    return 0;
+#endif
+}
+
 static inline void rs_prefetch(const void *address) {
 #if defined(__GNUC__) && !defined(RECSKETCH_PLAIN_C)
     __builtin_prefetch(address);
