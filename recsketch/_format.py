@@ -25,6 +25,7 @@ VERSION = 1
 _PREAMBLE = struct.Struct("<8sI")
 _HEADER = struct.Struct("<BBBBQQqQQQII")
 _CHECKSUM = struct.Struct("<I")
+_MOST_MISSING = 2**63 - 1  # only a sketch merged with itself over and over gets here
 FRONT_BYTES = _PREAMBLE.size + _HEADER.size
 
 
@@ -57,7 +58,7 @@ def dump(state: State) -> bytes:
         seed=state.seed,
         total=state.total,
         gross=state.gross,
-        missing=state.missing,
+        missing=min(state.missing, _MOST_MISSING),
         label_bar=state.label_bar,
         base_keys=len(base.codes),
         label_bytes=len(state.labels.records),
@@ -135,7 +136,7 @@ def _read_header(data: bytes | memoryview) -> Header:
     # Each unit of negative weight takes 1 from the total and adds 1 to the gross weight.
     if bool(header.deletions) != (header.total < header.gross) or (header.gross - header.total) % 2:
         raise _Damage("its totals disagree")
-    if header.missing >= 1 << 63:
+    if header.missing > _MOST_MISSING:
         raise _Damage("its count of missing values is out of range")
     return header
 

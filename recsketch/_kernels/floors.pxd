@@ -4,7 +4,7 @@
 from libc.stdint cimport int64_t, uint32_t
 
 from recsketch._kernels.address cimport CELLS
-from recsketch._kernels.held cimport set_gate
+from recsketch._kernels.held cimport is_full, set_gate
 from recsketch._kernels.table cimport Sketch, Table, cell_at, magnitude
 
 
@@ -38,8 +38,9 @@ cdef inline void raise_gates(Sketch* sketch) noexcept nogil:
     cdef int level
     for level in range(table.levels):
         for bucket in range(table.layout.first[level], table.layout.first[level + 1]):
-            hurdle = (<int64_t>table.gates[bucket] + 1) // 2
-            set_gate(table, bucket, max(table.floors[level], hurdle))
+            if is_full(table, bucket):  # a gate of 0 over empty cells stops every key
+                hurdle = (<int64_t>table.gates[bucket] + 1) // 2
+                set_gate(table, bucket, max(table.floors[level], hurdle))
     sketch.next_survey = next_survey(sketch.gross)
 
 

@@ -24,9 +24,9 @@ def hash_number(which):
     r, a, b, c, d = (draw(PAPER_DRAWS + 5 * which + i) for i in range(5))
 
     def quartic(code):
-        x = code % 2**60 + (code >> 60) * r
-        y = (x + a) * x + b
-        return ((y + x + c) * y + d) % PRIME
+        u = code % 2**60 + (code >> 60) * (r >> 7) + a
+        y = u * u + b
+        return ((y + u + c) * y + d) % PRIME
 
     return quartic
 
