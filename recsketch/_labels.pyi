@@ -1,8 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-RECORD_BYTES: int
-
 class Labels:
     @property
     def records(self) -> bytearray: ...

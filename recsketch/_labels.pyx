@@ -6,11 +6,6 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-cdef enum:
-    HEAD = 12
-
-RECORD_BYTES = HEAD
-
 
 cdef inline uint64_t read_number(const char* at, int width) noexcept:
     cdef uint64_t number = 0
@@ -64,9 +59,11 @@ cdef class Labels:
         self, const uint64_t[::1] codes, const int64_t[::1] starts, const int64_t[::1] sizes
     ):
         """New labels from rows of `index`, whose sizes may have been set to 0."""
-        cdef Labels chosen = Labels(HEAD * len(codes) + int(np.sum(sizes)))
+        cdef Py_ssize_t i, length = 0
+        for i in range(len(codes)):
+            length += HEAD + sizes[i]
+        cdef Labels chosen = Labels(length)
         cdef char* at = PyByteArray_AS_STRING(chosen.records)
-        cdef Py_ssize_t i
         for i in range(len(codes)):
             write_record(at, codes[i], PyByteArray_AS_STRING(self.records) + starts[i], sizes[i])
             at += HEAD + sizes[i]
