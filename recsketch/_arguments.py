@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import re
 from fractions import Fraction
 from statistics import NormalDist
@@ -43,7 +44,7 @@ def whole_number(value: Any, name: str, wanted: str = "an integer") -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be {wanted}, not {type(value).__name__}")
     number: Any = value
-    if not isinstance(value, numbers.Integral) and not (math.isfinite(value) and value % 1 == 0):
+    if not -math.inf < number < math.inf or number % 1:
         raise ValueError(f"{name} must be {wanted}, not {value}")
     return int(number)
 
@@ -58,9 +59,13 @@ def at_least(value: object, name: str, least: int) -> int:
 def real_number(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
-    if math.isnan(value):
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} must be within the range of a float") from None
+    if math.isnan(number):
         raise ValueError(f"{name} must be a real number, not NaN")
-    return float(value)
+    return number
 
 
 def exponent(value: object, name: str) -> float:
@@ -95,6 +100,15 @@ def byte_view(data: Any) -> memoryview:
             f"data must be bytes, not {type(data).__name__}; load() takes a path"
         ) from None
     return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
+
+
+def file_path(path: Any) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"path must be a str or a Path, not {type(path).__name__}; "
+            "for bytes or an open file use to_bytes() and from_bytes()"
+        )
+    return os.fsdecode(path)
 
 
 def band_edges(edges: Any) -> NDArray[np.float64]:

@@ -13,8 +13,9 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
         mode = os.stat(path).st_mode
     except FileNotFoundError:
         mode = None
-    if mode is not None and not stat.S_ISREG(mode):
-        with open(path, "wb") as file:  # a rename would destroy a pipe or a device
+    # A rename would destroy a pipe or a device. For "folder/", `open` has the right error.
+    if (mode is not None and not stat.S_ISREG(mode)) or not os.path.basename(path):
+        with open(path, "wb") as file:
             file.write(data)
         return
     target = os.path.realpath(path)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from recsketch._core import State
+from recsketch._core import Holder, State
 from recsketch._ingest import Rollback, ingest
 from recsketch._keys import Batch, Source, open_source
 
@@ -16,7 +16,7 @@ from recsketch._keys import Batch, Source, open_source
 _LARGEST_SNAPSHOT = 2 << 20
 # A thread's share must outweigh the filling and merging of its own sketch.
 _LEAST_SHARE = 1 << 19
-# A thread looks for Ctrl-C after this many rows.
+# A thread slices off this many rows at a time. If they are plain integers, they go in at one go.
 _PIECE = 1 << 22
 
 Slicer = Callable[[int, int], Any]
@@ -25,6 +25,8 @@ Slicer = Callable[[int, int], Any]
 def update(state: State, keys: object, weights: object) -> None:
     if weights is None and state.try_integers(keys):
         return
+    if isinstance(keys, Holder):
+        raise TypeError("keys cannot be a sketch: use merge() to add its stream")
     source = open_source(keys, weights, state.coder)
     if source.one_shot:
         # The lock is free between batches: the iterator may block, or wait for a query.
@@ -95,13 +97,22 @@ def _slicer(rows: Any) -> Slicer | None:
 def _sketch_runs(state: State, keys: Slicer, weights: Slicer, length: int, threads: int) -> State:
     stop = threading.Event()
 
+    def add_piece(part: State, some_keys: object, some_weights: object) -> None:
+        """After an error the part is thrown away, so it needs no rollback."""
+        if some_weights is None and part.try_integers(some_keys):
+            return
+        for batch in open_source(some_keys, some_weights, part.coder).batches():
+            if stop.is_set():
+                return
+            part.add_batch(batch)
+
     def sketch_run(index: int) -> State:
         part = State(state.memory, state.seed) if index else state.copy()
         first, last = length * index // threads, length * (index + 1) // threads
         for start in range(first, last, _PIECE):
             if not stop.is_set():
                 end = min(start + _PIECE, last)
-                update(part, keys(start, end), weights(start, end))
+                add_piece(part, keys(start, end), weights(start, end))
         return part
 
     with ThreadPoolExecutor(threads - 1) as pool:

@@ -226,16 +226,17 @@ class RecursiveSketch(Holder):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_bytes()` to a file. If that fails, an older file there is left whole."""
-        write_atomically(path, self.to_bytes())
+        write_atomically(_arguments.file_path(path), self.to_bytes())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The sketch that `save` wrote. A damaged or foreign file raises ValueError."""
-        with open(os.fspath(path), "rb") as file:
+        path = _arguments.file_path(path)
+        with open(path, "rb") as file:
             try:
                 return cls._of(_format.read(file))
             except ValueError as error:
-                raise ValueError(f"{os.fsdecode(path)}: {error}") from None
+                raise ValueError(f"{path}: {error}") from None
 
     @classmethod
     def _of(cls, state: State) -> Self:

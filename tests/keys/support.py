@@ -1,22 +1,11 @@
 """Reads containers as a sketch does, and compares them with plain lists of keys."""
 
 import numpy as np
-from hypothesis import HealthCheck, settings
 
 from recsketch._keys import BATCH_KEYS, HASHED, KeyCoder, open_source
 
 SEED = 2**63 + 12345
 CODER = KeyCoder(SEED)
-
-
-def seeded(examples):
-    return settings(
-        max_examples=examples,
-        derandomize=True,
-        deadline=None,
-        database=None,
-        suppress_health_check=list(HealthCheck),
-    )
 
 
 def read(keys, weights=None):

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
+from sketches import seeded
 
-from keys.support import CODER, check, drain, round_trip, seeded
+from keys.support import CODER, check, drain, round_trip
 from recsketch._keys import BATCH_KEYS, NATURAL, open_source
 
 needs_string_dtype = pytest.mark.skipif(

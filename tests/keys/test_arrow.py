@@ -11,8 +11,9 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sketches import seeded
 
-from keys.support import CODER, check, drain, read, seeded
+from keys.support import CODER, check, drain, read
 from recsketch._keys import BATCH_KEYS, open_source
 
 TEXT, BINARY = st.text(max_size=40), st.binary(max_size=70)

@@ -16,10 +16,11 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sketches import seeded
 
 from keys import reference
 from keys.examples import CLASSES, KEYS, Plain
-from keys.support import CODER, SEED, check, round_trip, seeded
+from keys.support import CODER, SEED, check, round_trip
 from recsketch._keys import HASHED, NEGATIVE, KeyCoder, decoding
 
 

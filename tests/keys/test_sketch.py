@@ -16,9 +16,10 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sketches import seeded
 
 from keys.examples import CLASSES, KEYS
-from keys.support import drain, seeded
+from keys.support import drain
 from recsketch import RecursiveSketch
 from recsketch._keys import BATCH_KEYS, WEIGHT_LIMIT
 

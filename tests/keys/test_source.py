@@ -9,8 +9,9 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sketches import seeded
 
-from keys.support import CODER, check, drain, read, seeded
+from keys.support import CODER, check, drain, read
 from recsketch._keys import BATCH_KEYS, WEIGHT_LIMIT, TextRun, as_weight, open_source
 
 
