@@ -1,0 +1,193 @@
+"""The kernels against the naive update, the linear invariant, and each other."""
+
+import os
+import subprocess
+import sys
+from collections import Counter
+from functools import cache
+
+import numpy as np
+import pytest
+import saved
+from naive import Naive
+
+from recsketch import RecursiveSketch, _backend, _readout
+
+MEMORY, SEED = 1 << 14, 11
+
+
+def zipf(random, length, exponent=1.15):
+    return random.zipf(exponent, length).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+
+
+def plain(keys):
+    return keys, None
+
+
+STREAMS = {
+    "fits": lambda r: plain(zipf(r, 400)),
+    "skewed": lambda r: plain(zipf(r, 30_000)),
+    "distinct": lambda r: plain(np.arange(30_000, dtype=np.uint64)),
+    "sorted": lambda r: plain(np.sort(zipf(r, 20_000))),
+    "bursts": lambda r: plain(np.repeat(zipf(r, 4000, 1.05), r.integers(1, 12, 4000))),
+    "weighted": lambda r: (zipf(r, 15_000), r.integers(0, 40, 15_000)),
+    "wide cells": lambda r: (zipf(r, 15_000, 1.05), r.integers(0, 6000, 15_000)),
+    "wide counts": lambda r: (zipf(r, 8000), r.integers(0, 2**19, 8000) ** 2),
+    "deletions": lambda r: (zipf(r, 15_000), r.integers(-3, 4, 15_000)),
+    "late deletions": lambda r: (np.tile(zipf(r, 8000), 2), np.repeat([1, -1], [9000, 7000])),
+}
+every_stream = pytest.mark.parametrize("name", STREAMS)
+
+
+@cache
+def stream(name):
+    return STREAMS[name](np.random.default_rng(0))
+
+
+def pairs(keys, weights):
+    return zip(keys.tolist(), [1] * len(keys) if weights is None else weights.tolist(), strict=True)
+
+
+@cache
+def naive_state(name):
+    naive = Naive(MEMORY, SEED)
+    for code, weight in pairs(*stream(name)):
+        naive.add(code, weight)
+    return naive.finished()
+
+
+def sketched(keys, weights, memory=MEMORY):
+    sketch = RecursiveSketch(memory, SEED)
+    sketch.update(keys, weights)
+    return sketch
+
+
+@every_stream
+def test_an_update_leaves_the_naive_state(backend, name):
+    assert saved.read(sketched(*stream(name)).to_bytes()) == naive_state(name)
+
+
+@every_stream
+def test_adding_key_by_key_leaves_the_naive_state(name):
+    sketch = RecursiveSketch(MEMORY, SEED)
+    for key, weight in pairs(*stream(name)):
+        sketch.add(key, weight)
+    assert saved.read(sketch.to_bytes()) == naive_state(name)
+
+
+@every_stream
+def test_awkward_lengths_and_round_trips_leave_the_naive_state(backend, name):
+    keys, weights = stream(name)
+    ends = np.cumsum([0, *[0, 1, 15, 16, 17, 31, 255, 256, 257, 511, 4097] * 6])
+    sketch = RecursiveSketch(MEMORY, SEED)
+    for run in map(slice, ends, ends[1:]):
+        sketch.update(keys[run], None if weights is None else weights[run])
+        sketch = RecursiveSketch.from_bytes(sketch.to_bytes())
+    assert saved.read(sketch.to_bytes()) == naive_state(name)
+
+
+def test_the_streams_reach_every_width():
+    assert {naive_state(name).cell_bytes for name in STREAMS} == {2, 4, 8}
+    assert {naive_state(name).count_bytes for name in STREAMS} == {4, 8}
+
+
+@pytest.mark.parametrize("memory", [20_000, 1 << 16, 1 << 20])
+def test_a_long_update_equals_single_adds(backend, memory):
+    """Long enough for prints to collide."""
+    keys = zipf(np.random.default_rng(1), 300_000, 1.08)
+    single = RecursiveSketch(memory, SEED)
+    for key in keys.tolist():
+        single.add(key)
+    assert sketched(keys, None, memory).to_bytes() == single.to_bytes()
+
+
+def test_single_events_widen_the_cells_where_single_adds_do(backend):
+    keys = np.arange(3000, dtype=np.uint64)
+    loaded = (sketched(keys, np.full(len(keys), weight)) for weight in range(9000, 0, -50))
+    single = next(sketch for sketch in loaded if saved.read(sketch.to_bytes()).cell_bytes == 2)
+    batched, more = single.copy(), np.tile(keys, 200)
+    batched.update(more)
+    for key in more.tolist():
+        single.add(key)
+    assert saved.read(single.to_bytes()).cell_bytes == 4
+    assert batched.to_bytes() == single.to_bytes()
+
+
+def assert_linear(sketch, counts):
+    """The base is exact, and the cells plus the held counts are the plain Count-Sketch."""
+    state = saved.read(sketch.to_bytes())
+    sizes = [len(level) for level in state.levels]
+    rest, base = Counter(counts), {}
+    for bucket in (bucket for level in state.levels for bucket in level):
+        for code, count, doubt in bucket.held:
+            assert doubt or count == counts[code]
+            rest[code] -= count
+    for code, count in rest.items():
+        hashed = saved.quartic(SEED, code)
+        if saved.depth_of(hashed) >= state.depth:
+            base[code] = count
+            continue
+        (level, index), (plus, minus) = saved.bucket_of(hashed, sizes), saved.cells_of(hashed)
+        state.levels[level][index].cells[plus] -= count
+        state.levels[level][index].cells[minus] += count
+    assert state.base == {code: count for code, count in base.items() if count}
+    assert not any(any(bucket.cells) for level in state.levels for bucket in level)
+
+
+def counted(name):
+    counts = Counter()
+    for code, weight in pairs(*stream(name)):
+        counts[code] += weight
+    return counts
+
+
+@every_stream
+def test_an_update_keeps_the_linear_invariant(name):
+    assert_linear(sketched(*stream(name)), counted(name))
+
+
+@every_stream
+@pytest.mark.parametrize("other", ["fits", "skewed", "wide counts"])
+@pytest.mark.parametrize("memory", [MEMORY, 100_000])
+def test_sums_and_differences_keep_the_linear_invariant(name, other, memory):
+    first, second = sketched(*stream(name), memory), sketched(*stream(other))
+    total, change = counted(name), counted(name)
+    total.update(counted(other))
+    change.subtract(counted(other))
+    assert_linear(first + second, total)
+    assert_linear(first - second, change)
+
+
+@cache
+def deep_keys():
+    """Keys of depth 13 and more, enough of them to push the base past the last level."""
+    state, runs = RecursiveSketch(MEMORY, SEED)._state, []
+    for start in range(0, 20 << 20, 1 << 16):
+        codes = np.arange(start, start + (1 << 16), dtype=np.uint64)
+        runs.append(codes[_readout.hashes_of(state, codes) & np.uint64(2**13 - 1) == 0])
+    return np.tile(np.concatenate(runs), 2)
+
+
+def test_the_deepest_keys_share_the_last_level(backend):
+    keys = deep_keys()
+    sketch = sketched(keys, None)
+    naive = Naive(MEMORY, SEED)
+    for code in keys.tolist():
+        naive.add(code, 1)
+    assert naive.state.depth > 15
+    assert saved.read(sketch.to_bytes()) == naive.finished()
+
+
+def run_with_backend(name):
+    return subprocess.run(
+        [sys.executable, "-c", "import recsketch; print(recsketch.backend())"],
+        env={**os.environ, "RECSKETCH_BACKEND": name},
+        capture_output=True,
+        text=True,
+    )
+
+
+def test_the_environment_chooses_the_back_end():
+    assert run_with_backend("portable").stdout == "portable\n"
+    assert run_with_backend("").stdout == _backend.AVAILABLE[-1] + "\n"
+    assert "RECSKETCH_BACKEND=sse9 is not a back end" in run_with_backend("sse9").stderr

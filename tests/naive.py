@@ -1,0 +1,137 @@
+"""The update of a sketch in plain Python, one key at a time, with no gates, prints or blocks."""
+
+import copy
+
+from saved import Bucket, Saved, base_capacity, bucket_of, cells_of, depth_of, level_sizes, quartic
+
+
+class Naive:
+    def __init__(self, memory, seed):
+        self.state, self.next_survey = Saved(memory, seed), 0
+
+    def add(self, code, weight):
+        state = self.state
+        if weight == 0:
+            return
+        if state.gross + abs(weight) >= 2**31 and state.count_bytes == 4:
+            self._rebuild(count_bytes=8)
+        state.deletions |= weight < 0
+        state.gross += abs(weight)
+        state.total += weight
+        while change := self._step(code, weight):
+            self._rebuild(**change)
+        if state.gross >= self.next_survey:
+            self._survey()
+
+    def finished(self):
+        """The state as it is saved."""
+        state = copy.deepcopy(self.state)
+        for bucket in (bucket for level in state.levels for bucket in level):
+            bucket.bar = highest_bar(bucket) if state.deletions else 0
+        return state
+
+    def _step(self, code, weight):
+        """Returns what must change first, if anything."""
+        state, hashed = self.state, quartic(self.state.seed, code)
+        if depth_of(hashed) >= state.depth:
+            capacity = base_capacity(state.memory, state.count_bytes)
+            if code not in state.base and len(state.base) == capacity:
+                return {"depth": state.depth + 1}
+            state.base[code] = state.base.get(code, 0) + weight
+            if state.base[code] == 0:
+                del state.base[code]
+            return None
+        level, index = bucket_of(hashed, [len(level) for level in state.levels])
+        bucket = state.levels[level][index]
+        for slot in bucket.held:
+            if slot[0] == code:
+                bucket.bar = highest_bar(bucket) if state.deletions else 0
+                slot[1] += weight
+                return None
+        if len(bucket.held) < 8:
+            bucket.held.append([code, weight, 0])
+            return None
+        return self._contend(bucket, state.floors[level], code, weight)
+
+    def _contend(self, bucket, floor, code, weight):
+        state, cells = self.state, list(bucket.cells)
+        self._pour(cells, code, weight)
+        plus, minus = cells_of(quartic(state.seed, code))
+        estimate = (cells[plus] - cells[minus] + (plus > minus)) // 2
+        estimate = max(-state.gross if state.deletions else 0, min(estimate, state.gross))
+        weakest = min(bucket.held, key=lambda slot: abs(slot[1]))
+        admitted = abs(estimate) > max(abs(weakest[1]) * 5 // 4, floor)
+        if admitted:
+            self._pour(cells, code, -estimate)
+            self._pour(cells, *weakest[:2])
+        if not fit(cells, state.cell_bytes):
+            return {"cell_bytes": 2 * state.cell_bytes}
+        bucket.cells = cells
+        if admitted:
+            doubt = max(highest_bar(bucket), floor, 1).bit_length()
+            weakest[:] = code, estimate, min(doubt, 31)
+        return None
+
+    def _pour(self, cells, code, weight):
+        plus, minus = cells_of(quartic(self.state.seed, code))
+        cells[plus] += weight
+        cells[minus] -= weight
+
+    def _survey(self):
+        state = self.state
+        for level, buckets in enumerate(state.levels):
+            cells = [min(abs(cell), 2**50) for bucket in buckets[:64] for cell in bucket.cells]
+            floor = min(1 + 3 * sum(cells) // len(cells), state.gross)
+            state.floors[level] = max(state.floors[level], floor)
+        marks = (step << shift for shift in range(60) for step in (4, 5, 6, 7))
+        self.next_survey = next(mark for mark in marks if mark > state.gross)
+
+    def _rebuild(self, **change):
+        old, new = copy.copy(self.state), self.state
+        vars(new).update(change)
+        while True:
+            depths = {code: depth_of(quartic(old.seed, code)) for code in old.base}
+            new.base = {code: n for code, n in old.base.items() if depths[code] >= new.depth}
+            if len(new.base) > base_capacity(new.memory, new.count_bytes):
+                new.depth += 1
+                continue
+            new.levels = self._refilled_levels(old)
+            if all(fit(bucket.cells, new.cell_bytes) for level in new.levels for bucket in level):
+                break
+            new.cell_bytes *= 2
+        new.floors = old.floors + [0] * (len(new.levels) - len(old.levels))
+        self._survey()
+
+    def _refilled_levels(self, old):
+        new = self.state
+        sizes = level_sizes(new.memory, new.depth, new.cell_bytes, new.count_bytes)
+        levels = [[Bucket() for _ in range(size)] for size in sizes]
+        changed = set()
+        for code in old.base.keys() - new.base.keys():
+            level, index = bucket_of(quartic(old.seed, code), sizes)
+            levels[level][index].held.append([code, old.base[code], 0])
+            changed.add(level)
+        for level, sources in enumerate(old.levels):
+            shape = len(sources), old.cell_bytes, old.count_bytes
+            if shape != (sizes[level], new.cell_bytes, new.count_bytes):
+                changed.add(level)
+            for index, source in enumerate(sources):
+                bucket = levels[level][index * sizes[level] // len(sources)]
+                bucket.held += source.held
+                bucket.cells = [a + b for a, b in zip(bucket.cells, source.cells, strict=True)]
+                bucket.bar = max(bucket.bar, highest_bar(source)) if new.deletions else 0
+        for bucket in (bucket for level in changed for bucket in levels[level]):
+            bucket.held.sort(key=lambda slot: (-abs(slot[1]), slot[0]))
+            for code, count, _ in bucket.held[8:]:
+                self._pour(bucket.cells, code, count)
+            del bucket.held[8:]
+        return levels
+
+
+def highest_bar(bucket):
+    full = len(bucket.held) == 8
+    return max(bucket.bar, min(abs(count) for _, count, _ in bucket.held) if full else 0)
+
+
+def fit(cells, width):
+    return -(2 ** (8 * width - 1)) <= min(cells) and max(cells) < 2 ** (8 * width - 1)
