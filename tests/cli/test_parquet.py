@@ -8,6 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from recsketch.cli._readers import parquet
+from recsketch.cli._readers.request import Request
+from recsketch.cli._readers.source import open_source
 
 
 def packed(columns, **options):
@@ -126,3 +128,51 @@ def test_text_columns_merge_with_delimited_ones_and_numbers_do_not(shell):
 def test_a_folder_of_parts_gets_a_hint(shell):
     Path("t.parquet").mkdir()
     assert "*" in shell.refusal("t.parquet", None)
+
+
+def test_a_large_dictionary_does_not_shorten_the_batches(shell):
+    """As pandas saves a categorical column. Each batch costs as much as the whole dictionary."""
+    keys = pa.array([f"user-{n}" for n in range(50_000)]).dictionary_encode()
+    assert shell.scan("t.parquet", packed({"k": keys})).report["total"] == 50_000
+    assert parquet._batch_rows(pq.ParquetFile("t.parquet"), ["k"]) >= 50_000
+    with open_source("t.parquet", print) as source:
+        assert {chunk.keys.type for chunk in parquet.read(source, Request())} == {pa.string()}
+
+
+def test_a_categorical_column_leaves_the_others_their_types(shell):
+    keys = pa.array(["a"] * 1000).dictionary_encode()
+    waits = [datetime.timedelta(seconds=1)] * 1000
+    times = [datetime.datetime(9999, 12, 31)] * 1000
+    columns = {"k": keys, "wait": waits, "time": times, "plain": ["b"] * 1000}
+    options = {"row_group_size": 300, "use_deprecated_int96_timestamps": True}
+    shell.write("t.parquet", packed(columns, **options))
+    for other, expected in (("wait", "timedelta:"), ("time", "datetime:9999")):
+        flags = ("--column", "k", "--column", "plain", "--column", other)
+        ((key, count),) = shell.counts("t.parquet", None, *flags).items()
+        assert (key[:2], count) == (("a", "b"), 1000) and key[2].startswith(expected)
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string(), pa.string_view()], ids=str)
+def test_long_repeated_values_are_not_spelled_out(shell, kind):
+    long = "x" * 5000
+    keys = pa.array([None] * 100 + [long, "y"] * 2000, kind)
+    shell.write("t.parquet", packed({"k": keys, "w": [1, None] * 2050}))
+    with open_source("t.parquet", print) as source:
+        sizes = [chunk.keys.nbytes for chunk in parquet.read(source, Request(columns=("k",)))]
+    assert sum(sizes) < 100_000
+    assert shell.counts("t.parquet", None, "--column", "k") == {long: 2000, "y": 2000, None: 100}
+    assert shell.counts("t.parquet", None, "--weight", "w") == {long: 2000, None: 2100}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"use_dictionary": False},
+        {"use_dictionary": False, "column_encoding": "DELTA_BYTE_ARRAY"},
+    ],
+    ids=["dictionary", "plain", "delta"],
+)
+def test_repeated_text_in_any_encoding(shell, options):
+    content = packed({"s": [{"k": "a"}] * 100 + [None] * 900}, row_group_size=600, **options)
+    assert shell.counts("t.parquet", content) == {"a": 100, None: 900}

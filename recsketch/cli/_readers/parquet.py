@@ -9,6 +9,14 @@ import pyarrow.parquet as pq
 from recsketch.cli._errors import InputError, quoted
 from recsketch.cli._readers.arrow import chunks
 from recsketch.cli._readers.columns import select
+from recsketch.cli._readers.parquet_footer import (
+    column_chunks,
+    is_text,
+    leaves,
+    repetitive,
+    types_of,
+    without_categories,
+)
 from recsketch.cli._readers.request import Chunk, Request
 from recsketch.cli._readers.source import Source
 
@@ -20,7 +28,7 @@ _PROBE_ROWS = 64
 def read(source: Source, request: Request) -> Iterator[Chunk]:
     with source.seekable() as file:
         table = _open(file)
-        fields = list(_leaves(table.schema_arrow))
+        fields = list(leaves(table.schema_arrow))
         names = [field.name for field in fields]
         selection = select(names, request)
         wanted = [names[position] for position in selection.all]
@@ -30,7 +38,12 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
                     f"the column {quoted(names[position])} is a {fields[position].type}, "
                     "not a single value"
                 )
-        source.typed = not all(_is_text(fields[position].type) for position in selection.keys)
+        source.typed = not all(is_text(fields[position].type) for position in selection.keys)
+        table = _open(
+            file,
+            metadata=without_categories(table, wanted),
+            read_dictionary=repetitive(table, [names[position] for position in selection.keys]),
+        )
         done = 0
         try:
             for batch in _batches(file, table, wanted):
@@ -52,7 +65,7 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
             )
 
 
-def _open(file: IO[bytes], int96_unit: str = "ns") -> pq.ParquetFile:
+def _open(file: IO[bytes], **options: object) -> pq.ParquetFile:
     try:
         # Left to its defaults, pyarrow reads whole column chunks and holds on to them.
         return pq.ParquetFile(
@@ -60,7 +73,7 @@ def _open(file: IO[bytes], int96_unit: str = "ns") -> pq.ParquetFile:
             pre_buffer=False,
             buffer_size=1 << 20,
             page_checksum_verification=True,
-            coerce_int96_timestamp_unit=int96_unit,
+            **options,
         )
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(
@@ -73,20 +86,6 @@ def _cause(error: Exception) -> str:
     return str(error).partition("\n")[0]
 
 
-def _leaves(fields: pa.Schema | list[pa.Field]) -> Iterator[pa.Field]:
-    """The members of a struct are columns named `outer.inner`."""
-    for field in fields:
-        if pa.types.is_struct(field.type):
-            yield from _leaves(field.flatten())
-        else:
-            yield field
-
-
-def _is_text(kind: pa.DataType) -> bool:
-    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
-
-
 def _batches(file: IO[bytes], table: pq.ParquetFile, names: list[str]) -> Iterator[pa.Table]:
     rows = _batch_rows(table, names)
     batches = _flat_batches(table, names, rows)
@@ -95,28 +94,40 @@ def _batches(file: IO[bytes], table: pq.ParquetFile, names: list[str]) -> Iterat
         return batches
     from recsketch.cli._readers.int96 import unwrapped  # pyarrow.compute is slow to import
 
-    pairs = zip(batches, _flat_batches(_open(file, "us"), names, rows), strict=True)
+    # Read in the same way, so that the batches end at the same rows.
+    kinds = types_of(table.schema_arrow)
+    coded = [name for name in names if pa.types.is_dictionary(kinds[name])]
+    again = _open(
+        file, metadata=table.metadata, read_dictionary=coded, coerce_int96_timestamp_unit="us"
+    )
+    pairs = zip(batches, _flat_batches(again, names, rows), strict=True)
     return (unwrapped(fine, coarse, old_times) for fine, coarse in pairs)
 
 
 def _flat_batches(table: pq.ParquetFile, names: list[str], rows: int) -> Iterator[pa.Table]:
-    for batch in table.iter_batches(rows, columns=names, use_threads=False):
-        flat = pa.Table.from_batches([batch])
-        while any(pa.types.is_struct(field.type) for field in flat.schema):
-            flat = flat.flatten()
-        yield flat
+    kinds = types_of(table.schema_arrow)
+    # pyarrow fails on a batch that spans two dictionaries inside a struct.
+    apart = any("." in name and pa.types.is_dictionary(kinds[name]) for name in names)
+    for groups in ([n] for n in range(table.num_row_groups)) if apart else [None]:
+        for batch in table.iter_batches(rows, groups, columns=names, use_threads=False):
+            flat = pa.Table.from_batches([batch])
+            while any(pa.types.is_struct(field.type) for field in flat.schema):
+                flat = flat.flatten()
+            yield flat
 
 
 def _batch_rows(table: pq.ParquetFile, names: list[str]) -> int:
     """Fewer rows where they are long.
 
     The footer tells the size of the pages, and a probe that of values which a dictionary shrinks.
+    A column that is read as a dictionary does not count: each batch copies all its values, so
+    short batches would save nothing and take for ever.
     """
-    probe = next(table.iter_batches(_PROBE_ROWS, columns=names, use_threads=False), None)
+    kinds = types_of(table.schema_arrow)
+    names = [name for name in names if not pa.types.is_dictionary(kinds[name])]
+    probe = next(_flat_batches(table, names, _PROBE_ROWS), None) if names else None
     row_bytes = probe.nbytes / probe.num_rows if probe else 1
-    footer = table.metadata
-    columns = [n for n in range(footer.num_columns) if footer.schema.column(n).path in names]
-    for group in map(footer.row_group, range(footer.num_row_groups)):
-        size = sum(group.column(n).total_uncompressed_size for n in columns)
-        row_bytes = max(row_bytes, size / max(group.num_rows, _PROBE_ROWS))
+    for group in column_chunks(table.metadata, names):
+        sizes = (c.total_uncompressed_size / max(c.num_values, _PROBE_ROWS) for c in group)
+        row_bytes = max(row_bytes, sum(sizes))
     return max(1, min(_MOST_BATCH_ROWS, int(_BATCH_BYTES / max(row_bytes, 1))))
