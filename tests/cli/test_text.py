@@ -114,3 +114,12 @@ def test_the_line_kernels_against_python(text, repeats):
     assert count_line_ends(block) == len(re.findall(rb"\r\n|\r|\n", block))
     assert has_padded_line(block) == any(line != line.strip() for line in lines)
     assert strip_lines(block, True) == (b"".join(line.strip() + b"\n" for line in lines), 0)
+
+
+def test_words_end_at_unicode_white_space(shell):
+    others = [chr(point) for point in range(0x80, 0x4000)]
+    text = "".join(f"a{other}b\n" for other in others if other.isspace())
+    assert shell.counts("t.txt", text, "--words") == {"a": 19, "b": 19}
+    word = "".join(other for other in others if not other.isspace())
+    assert shell.scan("t.txt", f"{word}\u3000{word}\u00a0", "--words").report["total"] == 2
+    assert shell.scan("t.txt", None, "--words").report["distinct"]["value"] == 1

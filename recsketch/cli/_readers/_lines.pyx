@@ -1,7 +1,7 @@
 """Passes over a block of lines. A line ends with LF, CRLF or CR."""
 
 from libc.stdint cimport uint8_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 cdef enum:
     TAB = 9
@@ -76,3 +76,27 @@ def strip_lines(bytes block not None, bint every):
             out[written - 1] = LF
             start = end + (2 if data[end] == CR and data[end + 1] == LF else 1)
     return out[:written], padded
+
+
+cdef inline Py_ssize_t wide_space_size(const uint8_t* at) noexcept nogil:
+    """The bytes of the Unicode white space that starts here, outside ASCII, or else 0."""
+    cdef int point
+    if at[0] == 0xC2:
+        return 2 if at[1] == 0x85 or at[1] == 0xA0 else 0
+    point = (at[0] & 0x0F) << 12 | (at[1] & 0x3F) << 6 | at[2] & 0x3F
+    if 0x2000 <= point <= 0x200A or point in (0x1680, 0x2028, 0x2029, 0x202F, 0x205F, 0x3000):
+        return 3
+    return 0
+
+
+def with_ascii_spaces(bytes block not None):
+    """Valid UTF-8, with plain spaces for the no-break, ideographic and other Unicode ones."""
+    cdef bytearray result = bytearray(block)
+    cdef uint8_t* data = result
+    cdef Py_ssize_t size = len(block), at
+    with nogil:
+        for at in range(size - 1):
+            # A bytearray ends with a NUL, so data[at + 2] may be read.
+            if data[at] == 0xC2 or 0xE1 <= data[at] <= 0xE3:
+                memset(data + at, SPACE, wide_space_size(data + at))
+    return data[:size]

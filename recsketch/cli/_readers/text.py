@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from recsketch._keys import TextRun
 from recsketch.cli._errors import counted
-from recsketch.cli._readers._lines import has_padded_line, strip_lines
+from recsketch.cli._readers._lines import has_padded_line, strip_lines, with_ascii_spaces
 from recsketch.cli._readers.decoding import LINE_ENDS, WORD_ENDS, read_lines
 from recsketch.cli._readers.request import Chunk, Request
 from recsketch.cli._readers.source import Source
@@ -13,7 +13,9 @@ from recsketch.cli._readers.source import Source
 def read(source: Source, request: Request) -> Iterator[Chunk]:
     padded = 0
     for data, _ in read_lines(source, request.encoding, WORD_ENDS if request.words else LINE_ENDS):
-        if not request.words and has_padded_line(data):
+        if request.words and not data.isascii():
+            data = with_ascii_spaces(data)
+        elif not request.words and has_padded_line(data):
             data, still_padded = strip_lines(data, request.trim)
             padded += still_padded
         yield Chunk(TextRun(data, request.words))
