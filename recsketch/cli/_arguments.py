@@ -104,6 +104,13 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
     add("--no-quotes", action="store_true", help="quotes in a table are ordinary characters")
     add("--trim", action="store_true", help="strip spaces and tabs around lines and cells")
     add(
+        "--missing",
+        metavar="TEXT",
+        action="append",
+        default=[],
+        help="a cell that counts as empty, such as NA; repeat it for several",
+    )
+    add(
         "--thousands",
         metavar="CHAR",
         choices=[",", "."],

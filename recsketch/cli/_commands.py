@@ -27,6 +27,7 @@ def scan(options: argparse.Namespace) -> None:
         header=not options.no_header,
         quotes=not options.no_quotes,
         trim=options.trim,
+        missing=tuple(options.missing),
         thousands=options.thousands,
     )
     memory = int(options.memory) if options.memory.isdecimal() else options.memory

@@ -161,6 +161,8 @@ def test_quotes_can_be_ordinary(shell):
     [
         ("12.0", (), 12),
         ("12.00", (), 12),
+        ("-100.00", (), -100),
+        ("0012", (), 12),
         (" +12 ", (), 12),
         ("-12", (), -12),
         ("1.2E+03", (), 1200),
@@ -199,6 +201,14 @@ def test_a_bad_weight_names_its_line(shell, cell, cause):
 
 def test_a_row_without_a_weight_is_missing(shell):
     assert shell.counts("t.csv", "k,w\na,2\nb,\n,3\n", "--weight", "w") == {"a": 2, None: 2}
+
+
+def test_a_word_for_no_value(shell):
+    content = 'k,w\na,2\nNA,3\nb,NA\n"NA",1\nna,1\nb,\\N\n'
+    assert "--missing" in shell.refusal("t.csv", content, "--weight", "w")
+    flags = ("--weight", "w", "--missing", "NA", "--missing", "\\N")
+    assert shell.counts("t.csv", None, *flags) == {"a": 2, "na": 1, None: 4}
+    assert "--missing does not apply" in shell.refusal("t.txt", "NA\n", "--missing", "NA")
 
 
 cells = st.text('ab,;"\r\n é', max_size=5)

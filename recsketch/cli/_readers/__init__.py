@@ -16,7 +16,7 @@ from recsketch.cli._readers.source import Source
 
 # For each format: its module, its name in messages, and the flags that mean something for it.
 _TABLE_FLAGS = {"--column", "--weight"}
-_DELIMITED = ("delimited", "a delimited table", _TABLE_FLAGS | {"--trim"})
+_DELIMITED = ("delimited", "a delimited table", _TABLE_FLAGS | {"--trim", "--missing"})
 FORMATS = {
     "text": ("text", "plain text", {"--words", "--trim"}),
     "csv": _DELIMITED,
@@ -55,6 +55,7 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
         "--weight": request.weight is not None,
         "--words": request.words,
         "--trim": request.trim,
+        "--missing": request.missing,
     }
     for flag, value in given.items():
         if value and flag not in flags:

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
 import pyarrow as pa
 
 from recsketch._keys.batch import WEIGHT_LIMIT
 from recsketch.cli._errors import InputError
 from recsketch.cli._readers.request import Chunk
-from recsketch.cli._readers.weights import WeightError, unweighted, whole_weight
+from recsketch.cli._readers.weights import NotANumberError, WeightError, unweighted, whole_weight
 
 
 def chunks(
@@ -16,19 +15,20 @@ def chunks(
     weights: pa.ChunkedArray | None,
     thousands: str | None,
     place: Callable[[int], str],
+    advice: str = "",
 ) -> Iterator[Chunk]:
-    """`place` words the position of a row for a message."""
+    """`place` words the position of a row for a message. `advice` is for a weight of words."""
     keys = columns[0]
     if len(columns) > 1:
         keys = pa.Table.from_arrays(columns, names=[str(n) for n in range(len(columns))])
     if weights is None:
         yield Chunk(keys)
         return
-    whole = _whole(weights.combine_chunks(), thousands, place)
+    whole = _whole(weights.combine_chunks(), thousands, place, advice)
     if whole.null_count:
         yield unweighted(whole.null_count)
         keys, whole = _only(keys, whole.is_valid()), whole.drop_null()
-    yield Chunk(keys, np.asarray(whole))
+    yield Chunk(keys, whole)
 
 
 def _only(keys: pa.ChunkedArray | pa.Table, kept: pa.Array) -> object:
@@ -41,7 +41,9 @@ def _only(keys: pa.ChunkedArray | pa.Table, kept: pa.Array) -> object:
         return [row for row, keep in zip(rows, kept.to_pylist(), strict=True) if keep]
 
 
-def _whole(weights: pa.Array, thousands: str | None, place: Callable[[int], str]) -> pa.Array:
+def _whole(
+    weights: pa.Array, thousands: str | None, place: Callable[[int], str], advice: str
+) -> pa.Array:
     plain = _plain(weights, thousands)
     if plain is not None:
         return plain
@@ -49,6 +51,8 @@ def _whole(weights: pa.Array, thousands: str | None, place: Callable[[int], str]
     for row, value in enumerate(weights.to_pylist()):
         try:
             values.append(whole_weight(value, thousands))
+        except NotANumberError as error:
+            raise InputError(f"{place(row)}: {error}{advice}") from error
         except WeightError as error:
             raise InputError(f"{place(row)}: {error}") from error
     return pa.array(values, pa.int64())
@@ -61,10 +65,11 @@ def _plain(weights: pa.Array, thousands: str | None) -> pa.Array | None:
     kind = weights.type
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
         # A cast alone would take hexadecimal, and wrap it.
-        pattern = r"^-?[0-9]+$" if thousands == "." else r"^-?[0-9]+(\.0)?$"
-        if not pc.all(pc.match_substring_regex(weights, pattern)).as_py():
-            return None
-        weights = pc.replace_substring(weights, ".0", "")
+        if not pc.all(pc.ascii_is_decimal(weights)).as_py():
+            pattern = r"^-?[0-9]+$" if thousands == "." else r"^-?[0-9]+(\.00?)?$"
+            if not pc.all(pc.match_substring_regex(weights, pattern)).as_py():
+                return None
+            weights = pc.replace_substring(pc.replace_substring(weights, ".00", ""), ".0", "")
     elif not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
         return None
     try:

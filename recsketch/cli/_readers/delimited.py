@@ -20,6 +20,7 @@ from recsketch.cli._readers.source import Source
 
 _SAMPLE_BYTES = 1 << 16
 _TOTALS = re.compile(rb'"?(grand )?(totals?|sum):?"?', re.IGNORECASE)
+_IF_UNKNOWN = "; if it stands for no value, name it with --missing"
 _NO_QUOTES = "if quotes are ordinary characters in this file, pass --no-quotes"
 
 
@@ -120,7 +121,8 @@ class _Table:
                 self._padded_cells += pc.sum(padded, min_count=0).as_py()
         weight = self._selection.weight
         weights = None if weight is None else table[self._names[weight]]
-        return chunks(keys, weights, self._request.thousands, partial(self._place, lines))
+        place = partial(self._place, lines)
+        return chunks(keys, weights, self._request.thousands, place, _IF_UNKNOWN)
 
     def _parse(self, rows: bytes) -> pa.Table:
         wanted = [self._names[position] for position in self._selection.all]
@@ -136,7 +138,7 @@ class _Table:
             csv.ConvertOptions(
                 check_utf8=False,
                 column_types=dict.fromkeys(wanted, pa.string()),
-                null_values=[""],
+                null_values=["", *self._request.missing],
                 strings_can_be_null=True,
                 include_columns=wanted,
             ),

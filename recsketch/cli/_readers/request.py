@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 
 @dataclass(frozen=True)
 class Request:
@@ -20,6 +17,7 @@ class Request:
     header: bool = True
     quotes: bool = True
     trim: bool = False
+    missing: tuple[str, ...] = ()
     thousands: str | None = None
 
     @property
@@ -32,4 +30,4 @@ class Chunk(NamedTuple):
     """The arguments of one call of `RecursiveSketch.update`."""
 
     keys: Any
-    weights: NDArray[np.int64] | None = None
+    weights: Any = None

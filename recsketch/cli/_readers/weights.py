@@ -18,19 +18,24 @@ class WeightError(Exception):
     """What is wrong with a weight. The reader adds the place."""
 
 
+class NotANumberError(WeightError):
+    """Text such as NA, which may be how the file writes an empty cell."""
+
+
 def whole_weight(value: object, thousands: str | None) -> int | None:
     """None for a missing weight."""
     number = _parse(value, thousands) if isinstance(value, str) else value
     if number is None or number != number:
         return None
-    shown = quoted(str(value))
-    if not isinstance(number, int | float | Decimal):
-        raise WeightError(f"the weight {shown} is not a number")
-    if not -WEIGHT_LIMIT <= number <= WEIGHT_LIMIT:
-        raise WeightError(f"the weight {shown} is past the limit of {WEIGHT_LIMIT:,}")
-    if number != int(number):
-        raise WeightError(f"the weight {shown} is not a whole number; use a smaller unit")
-    return int(number)
+    if not isinstance(number, (int, float, Decimal)):
+        fault = "not a number"
+    elif not -WEIGHT_LIMIT <= number <= WEIGHT_LIMIT:
+        fault = f"past the limit of {WEIGHT_LIMIT:,}"
+    elif number != int(number):
+        fault = "not a whole number; use a smaller unit"
+    else:
+        return int(number)
+    raise WeightError(f"the weight {quoted(str(value))} is {fault}")
 
 
 def unweighted(count: int) -> Chunk:
@@ -57,5 +62,5 @@ def _parse(cell: str, thousands: str | None) -> Decimal | None:
     if thousands == "." or _ZERO_CENTS.fullmatch(text):
         text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text):
-        raise WeightError(f"the weight {quoted(cell)} is not a number")
+        raise NotANumberError(f"the weight {quoted(cell)} is not a number")
     return Decimal(text)
