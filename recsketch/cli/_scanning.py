@@ -17,6 +17,7 @@ from recsketch.cli._terminal import tell
 
 def scan_files(sketch: RecursiveSketch, paths: list[str], request: Request) -> None:
     sizes = [_size(path) for path in paths]
+    _keep_freed_blocks()
     notes: list[str] = []
     typed: dict[str, bool | None] = {}
     with Progress(sizes) as progress:
@@ -30,6 +31,15 @@ def scan_files(sketch: RecursiveSketch, paths: list[str], request: Request) -> N
     for note in notes:
         tell(note)
     warn_of_mixing(typed)
+
+
+def _keep_freed_blocks() -> None:
+    """Stop glibc from returning each block's memory to the system, only to fault it in again.
+
+    That is a quarter of the work in a scan of text. Its malloc keeps twice the largest allocation
+    that it has seen freed, and this one is never touched.
+    """
+    bytes(16 << 20)
 
 
 def _size(path: str) -> int | None:
