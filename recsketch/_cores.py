@@ -4,76 +4,22 @@ A key of D_j is in Q_j with a share m_j that rises from 0 at the threshold τ_j 
 that noise in a count near the threshold adds little bias. docs/accuracy.md has the method.
 """
 
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from recsketch import _readout
 from recsketch._core import State
-from recsketch._slots import MOST_DOUBT, SLOTS, Slots, doubts
+from recsketch._levels import Floats, Integers, Levels, luck_of_counts, noise_of_counts
+from recsketch._slots import SLOTS, doubts
 from recsketch.recursion import Core, recursive_sum
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-
 # A count above this fraction of its threshold is seldom noise. It widens intervals, no more.
-SUSPECT = 0.7
-
-
-class Levels:
-    """The thresholds of a state's levels, and the keys that they hold."""
-
-    def __init__(self, state: State) -> None:
-        self.depth = state.depth
-        self.deletions = state.deletions
-        self.held = Slots(*_readout.held_slots(state))
-        bars, self.bucket_noise, self.reach = _readout.bucket_profile(state)
-        sizes, floors = _readout.level_sizes(state), _readout.floors(state)
-        self.bucket_level = np.repeat(np.arange(len(sizes)), sizes)
-        thresholds = np.empty(self.depth)
-        self.noise = np.empty(len(sizes))
-        first = 0
-        for level, size in enumerate(sizes):
-            rank = size * 9 // 10
-            bar = np.partition(bars[first : first + size], rank)[rank]
-            self.noise[level] = np.sqrt(np.mean(self.bucket_noise[first : first + size] ** 2))
-            # The last level serves every depth from its own to the base.
-            thresholds[level:] = max(bar + bar // 4 + 1, floors[level]) + 3 * self.noise[level]
-            first += size
-        # A key of depth j is in D_i for every i < j, so it must be visible wherever i counts it.
-        self.thresholds = np.maximum.accumulate(thresholds[::-1])[::-1]
-        """τ_j, by depth."""
-        self.slot_level = np.repeat(self.bucket_level, SLOTS)
-
-    def slots_above(self, fraction: float) -> NDArray[np.intp]:
-        """The held keys whose counts pass this fraction of their level's threshold."""
-        return np.flatnonzero(
-            np.abs(self.held.counts) > fraction * self.thresholds[self.slot_level]
-        )
-
-    def holds_negative(self) -> bool:
-        """Whether an exact count is below 0."""
-        return bool(((self.held.counts < 0) & (doubts(self.held.marks) == 0)).any())
-
-    def count_noise(self, slots: NDArray[np.intp]) -> Floats:
-        """The standard deviation of these held keys' counts."""
-        return noise_of_counts(
-            doubts(self.held.marks[slots]), self.noise[self.slot_level[slots]], self.deletions
-        )
-
-
-def noise_of_counts(doubt: NDArray[Any], noise: Floats, deletions: bool) -> Floats:
-    """A count keeps the error it had on admission, when the noise was under half the bar.
-
-    Without deletions that noise was also no more than today's.
-    """
-    bar = np.exp2(doubt.astype(np.float64))
-    if deletions:
-        deviation = np.maximum(noise, bar / 2.5)
-    else:
-        deviation = np.where(doubt == MOST_DOUBT, noise, np.minimum(noise, bar / 2))
-    return np.where(doubt == 0, 0.0, np.maximum(deviation, 0.5))
+_SUSPECT = 0.7
+# A ghost's size is at least this uncertain, for two keys that share a cell can pass for one.
+_GHOST_NOISE = 0.2
+_TRAIT_BITS = 2**14 - 1  # 6 for a depth, 3 for a loudness and 5 for a doubt
 
 
 class Shares(NamedTuple):
@@ -111,28 +57,73 @@ def ramp(counts: Floats, thresholds: Floats) -> Floats:
     return shares
 
 
+class Entries(NamedTuple):
+    """Each row stands for `sizes` keys that are alike in all else."""
+
+    counts: Floats
+    sizes: Floats
+    depths: Integers
+    noise: Floats
+    luck: Floats
+
+
+def _base_entries(counts: Integers, depth: int) -> Entries:
+    values, sizes = np.unique(counts, return_counts=True)
+    none = np.zeros(len(values))
+    return Entries(none + values, none + sizes, np.full(len(values), depth), none, none)
+
+
+def _held_entries(state: State, levels: Levels) -> Entries:
+    slots = levels.slots_above(_SUSPECT)
+    held = levels.held.take(slots)
+    traits = _readout.depths_of(state, held.codes) << 8 | levels.loudness[slots // SLOTS] << 5
+    traits |= doubts(held.marks)
+    # The traits take the last bits of the count's float, which are 0 for a count below 2^39.
+    bits = held.counts.astype(np.float64).view(np.int64) & ~_TRAIT_BITS
+    alike, sizes = np.unique(bits | traits, return_counts=True)
+    counts, traits = (alike & ~_TRAIT_BITS).view(np.float64), alike & _TRAIT_BITS
+    depths, loudness, doubt = traits >> 8, traits >> 5 & 7, traits & 31
+    noise = noise_of_counts(doubt, levels.noise_at(depths, loudness), levels.deletions)
+    return Entries(counts, sizes * 1.0, depths, noise, luck_of_counts(counts, doubt, noise))
+
+
+def _ghost_entries(levels: Levels, sign: int, size: float) -> Entries:
+    ghosts, depths = levels.ghosts, levels.ghost_levels
+    noise = np.maximum(levels.noise[depths], _GHOST_NOISE * ghosts)
+    return Entries(sign * ghosts, np.full(len(ghosts), size), depths, noise, ghosts)
+
+
 class Sample:
-    """All that a sum over the keys needs of a state. Keys of the base are grouped by count."""
+    """All that a sum over the keys needs of a state."""
 
     def __init__(self, state: State) -> None:
         with state:
             self.total, self.gross, self.deletions = state.total, state.gross, state.deletions
-            self.levels = levels = Levels(state)
-            base_counts = _readout.base_keys(state)[1]
+            levels = Levels(state)
+            parts = [_base_entries(_readout.base_keys(state)[1], levels.depth)]
+        signs = (1, -1) if self.deletions else (1,)  # the cells do not tell a ghost's sign
+        parts += [_held_entries(state, levels)]
+        parts += [_ghost_entries(levels, sign, 1 / len(signs)) for sign in signs]
+        self.counts, self.sizes, self.depths, self.noise, self.luck = Entries._make(
+            np.concatenate(column) for column in zip(*parts, strict=True)
+        )
         self.thresholds = levels.thresholds
         self.exact = levels.depth == 0
-        counts, sizes = np.unique(base_counts, return_counts=True)
-        slots = levels.slots_above(SUSPECT)
-        held = levels.held.take(slots)
-        self.counts = np.concatenate([counts, held.counts]).astype(np.float64)
-        self.sizes: Floats = np.concatenate([sizes, np.ones(len(slots))])
-        """How many keys each entry stands for."""
-        self.noise = np.concatenate([np.zeros(len(counts)), levels.count_noise(slots)])
-        self.depths = np.concatenate(
-            [np.full(len(counts), levels.depth), _readout.depths_of(state, held.codes)]
-        )
         self.shares = Shares(ramp(self.counts, self.thresholds), self.depths)
         self.coefficients = self.shares.coefficients()
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The sum of V over each entry's keys."""
+        variances: Floats = self.sizes * self.shares.variances()
+        return variances
+
+    @cached_property
+    def generous_coefficients(self) -> Floats:
+        """W, or more for a key that a slightly lower threshold would count."""
+        lower = Shares(ramp(self.counts, _SUSPECT * self.thresholds), self.depths)
+        coefficients: Floats = np.maximum(self.coefficients, lower.coefficients())
+        return coefficients
 
     @property
     def blind(self) -> float:

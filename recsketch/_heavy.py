@@ -1,5 +1,6 @@
 """The counts of single keys, and the heaviest keys."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from recsketch import _naming, _readout
 from recsketch._core import State
-from recsketch._cores import Levels, noise_of_counts
 from recsketch._keys import NO_KEY
-from recsketch._slots import KIND_BITS, NAMED, Slots
+from recsketch._levels import Levels, luck_of_counts, noise_of_counts
+from recsketch._slots import KIND_BITS, NAMED, Slots, doubts
 from recsketch._sums import clamped, exactly
 from recsketch.estimate import Estimate
 
@@ -31,17 +32,21 @@ def count(state: State, key: object, z: float) -> Estimate:
         return exactly(0)
     with state:
         value, doubt, noise = _readout.look_up(state, code)
-        if doubt is not None:
-            noise = noise_of_counts(np.array(doubt), np.array(noise), state.deletions).item()
-        return _interval(state, value, max(noise, 0.5) if doubt is None else noise, z)
+        if doubt is None:
+            return _interval(state, value, max(noise, 0.5), 0, z)
+        deviation = noise_of_counts(np.array(doubt), np.array(noise), state.deletions)
+        luck = luck_of_counts(np.array(value), np.array(doubt), deviation)
+        return _interval(state, value, deviation.item(), luck.item(), z)
 
 
-def _interval(state: State, value: int, noise: float, z: float) -> Estimate:
+def _interval(state: State, value: int, noise: float, luck: float, z: float) -> Estimate:
     if noise == 0:
         return exactly(value)
     # The noise is read from 32 cells, and its tails are heavier than a Gaussian's.
-    margin = float(np.ceil(z * (1 + z / 12) * noise))
-    estimate = Estimate(value, value - margin, value + margin)
+    outward = math.ceil(z * (1 + z / 12) * noise)
+    inward = max(outward, min(outward + math.ceil(luck), abs(value)))
+    below, above = (inward, outward) if value > 0 else (outward, inward)
+    estimate = Estimate(value, value - below, value + above)
     return clamped(estimate, -state.gross if state.deletions else 0, state.gross)
 
 
@@ -53,17 +58,22 @@ def top(state: State, n: int, z: float) -> list[tuple[Any, Estimate]]:
         noise = np.concatenate([np.zeros(len(base.codes)), levels.count_noise(slots)])
         # Under τ_0 even an exact count has no rank: any number of unseen keys may be larger.
         sizes = np.abs(keys.counts)
-        chosen = np.flatnonzero(sizes > (levels.thresholds[0] if levels.depth else 0))
+        ranked = sizes > (levels.thresholds[0] if levels.depth else 0)
+        luck = luck_of_counts(keys.counts, doubts(keys.marks), noise)
+        chosen = np.flatnonzero(ranked & (sizes > luck + 2 * noise))
         if 0 < n < len(chosen):
             chosen = chosen[sizes[chosen] >= np.partition(sizes[chosen], -n)[-n]]
         order = np.lexsort((keys.codes[chosen], keys.marks[chosen] < NAMED, -sizes[chosen]))
         chosen = chosen[order[:n]]
-        labels = _naming.labels_of(state, keys.codes[chosen])
+        keys, noise, luck = keys.take(chosen), noise[chosen], luck[chosen]
+        labels = _naming.labels_of(state, keys.codes)
+        columns = (column.tolist() for column in (*keys, noise, luck))
         return [
-            (_key(state, code, mark & KIND_BITS, labels.get(code)), _interval(state, value, sd, z))
-            for code, value, mark, sd in zip(
-                *(column.tolist() for column in (*keys.take(chosen), noise[chosen])), strict=True
+            (
+                _key(state, code, mark & KIND_BITS, labels.get(code)),
+                _interval(state, value, deviation, chance, z),
             )
+            for code, value, mark, deviation, chance in zip(*columns, strict=True)
         ]
 
 

@@ -5,12 +5,15 @@ either stream, and the base is that of the shallower sketch. Where the other str
 the key's count, its cells estimate it.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from recsketch import _readout
 from recsketch._core import State
-from recsketch._cores import Floats, Levels, Shares, ramp
+from recsketch._cores import Shares, ramp
+from recsketch._levels import Floats, Levels
 from recsketch._slots import CELLS, Slots, doubts
 from recsketch._sums import clamped, exactly, hidden_keys, reach
 from recsketch.estimate import Estimate
@@ -26,31 +29,25 @@ class _Side:
     def read(self, codes: Codes) -> tuple[Floats, Floats, Floats]:
         """Each key's count, its noise, and the count again if it can be trusted, or else 0."""
         state, levels = self.state, self.levels
-        held = levels.held
-        counts = state.counts_of(codes).astype(np.float64)
-        noise = np.zeros(len(codes))
+        slots, exact_counts, plus, minus = _readout.addresses(state, codes)
+        counts, noise = exact_counts.astype(np.float64), np.zeros(len(codes))
         if not levels.depth:
             return counts, noise, counts
 
         # A light key is held for its noise as often as not. Back in the cells it has no bias.
-        trusted = doubts(held.marks) == 0
+        trusted = doubts(levels.held.marks) == 0
         trusted[self.heavy] = True
-        returned = held.take(np.flatnonzero(~trusted))
-        cells = _readout.cells(state).astype(np.float64).ravel()
-        _, plus, minus = _readout.addresses(state, returned.codes)
-        np.add.at(cells, plus, returned.counts)
-        np.subtract.at(cells, minus, returned.counts)
-        bucket_noise = np.sqrt((cells.reshape(-1, CELLS) ** 2).sum(axis=1) / (2 * (CELLS - 1)))
+        lines = _readout.cells_with(state, np.flatnonzero(~trusted)).astype(np.float64)
+        bucket_noise = np.sqrt(np.einsum("ij,ij->i", lines, lines) / (2 * (CELLS - 1)))
 
-        slots, plus, minus = _readout.addresses(state, codes)
-        in_level = plus >= 0
-        is_held = in_level & (slots >= 0)
-        is_held[is_held] = trusted[slots[is_held]]
-        noise[is_held] = levels.count_noise(slots[is_held])
-        in_cells = in_level & ~is_held
-        known = np.where(in_cells, 0.0, counts)
-        counts[in_cells] = (cells[plus[in_cells]] - cells[minus[in_cells]]) / 2
-        noise[in_cells] = bucket_noise[plus[in_cells] // CELLS]
+        in_level = np.flatnonzero(plus >= 0)
+        is_held = (slots[in_level] >= 0) & trusted[slots[in_level]]
+        held, loose = in_level[is_held], in_level[~is_held]
+        noise[held] = levels.count_noise(slots[held])
+        noise[loose] = bucket_noise[plus[loose] // CELLS]
+        known = counts.copy()
+        known[loose] = 0
+        counts[loose] = (lines.flat[plus[loose]] - lines.flat[minus[loose]]) / 2
         return counts, noise, known
 
 
@@ -63,22 +60,35 @@ def inner(first: State, second: State, z: float) -> Estimate:
     codes = codes[np.append(True, codes[1:] != codes[:-1])[: len(codes)]]
     (a, a_noise, a_known), (b, b_noise, b_known) = (side.read(codes) for side in sides)
     a_limits, b_limits = (side.levels.thresholds[:depth] for side in sides)
+    # The keys that no core has are all in the base, and go through the recursion as one.
+    in_core = np.abs(a_known) > a_limits.min(initial=np.inf)
+    in_core |= np.abs(b_known) > b_limits.min(initial=np.inf)
+    cored, light = np.flatnonzero(in_core), 1.0 - in_core
+
+    def pooled(values: Floats) -> Floats:
+        return np.append(values[cored], (values * light).sum())
+
     shares = Shares(
-        np.maximum(ramp(a_known, a_limits), ramp(b_known, b_limits)),
-        np.minimum(_readout.depths_of(first, codes), depth),
+        np.maximum(
+            ramp(np.append(a_known[cored], 0), a_limits),
+            ramp(np.append(b_known[cored], 0), b_limits),
+        ),
+        np.append(np.minimum(_readout.depths_of(first, codes[cored]), depth), depth),
     )
-    value = shares.fold(a * b)
+    value = shares.fold(pooled(a * b))
     weights = shares.coefficients()
     # Two keys that share a cell can each disturb the other, which at most doubles the variance.
-    noise = 2 * float(weights**2 @ ((a * b_noise) ** 2 + (b * a_noise) ** 2))
+    noise = 2 * float(weights**2 @ pooled((a * b_noise) ** 2 + (b * a_noise) ** 2))
     if not first.gross or not second.gross or not (depth or noise):
         return exactly(value)
-    variance = noise + float((weights * shares.variances()) @ (a * b) ** 2)
+    variance = noise + float((weights * shares.variances()) @ pooled((a * b) ** 2))
     (a_hidden, multiples), (b_hidden, _) = hidden_keys(a_limits), hidden_keys(b_limits)
     jump = float((a_hidden * b_hidden * multiples).max(initial=0))
     # Held counts run low by up to half their noise, and that does not average out.
-    drift = float(weights @ (np.abs(a_known) * b_noise * (b_known != 0))) / 2
-    drift += float(weights @ (np.abs(b_known) * a_noise * (a_known != 0))) / 2
+    lows = np.abs(a_known) * b_noise * (b_known != 0) + np.abs(b_known) * a_noise * (a_known != 0)
+    drift = float(weights @ pooled(lows)) / 2
+    # The ghosts of the two streams may be the same keys.
+    drift += 1.5 * math.prod(float(np.linalg.norm(side.levels.ghosts)) for side in sides)
     above = reach(variance, jump, z) + drift
     signed = first.deletions or second.deletions
     below = above if signed else reach(variance, 0, z)

@@ -1,13 +1,16 @@
 """Moments, norms, entropies and histograms, each as a sum over the keys."""
 
 import math
+import sys
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from recsketch._cores import Floats, Sample
+from recsketch._core import State
+from recsketch._cores import Sample
+from recsketch._levels import Floats, proves_negative
 from recsketch._sums import clamped, estimate_sum, exactly
 from recsketch.estimate import Estimate
 
@@ -75,7 +78,7 @@ def norm(sample: Sample, k: float, z: float) -> Estimate:
 
 
 def _norm(sample: Sample, k: float, z: float, scaled: Estimate, unit: float) -> Estimate:
-    root = _mapped(scaled, lambda x: unit * x ** (1 / k))
+    root = _mapped(scaled, lambda x: unit * x ** min(1 / k, sys.float_info.max))
     if root.exact or unit == 1:
         return root
     # For a large k the sum is its largest term, whose error is far from Gaussian.
@@ -91,29 +94,25 @@ def largest_frequency(sample: Sample, z: float) -> Estimate:
     if sample.exact:
         return exactly(value)
     # The largest of many close counts is the one with the most noise in it.
-    rivals = np.count_nonzero((noise > 0) & (counts + 4 * noise >= value))
-    z_low = math.sqrt(z * z + 2 * math.log(max(int(rivals), 1)))
-    low = float((counts - z_low * noise).max(initial=1 if sample.total else 0))
+    rivals = float(sample.sizes[seen] @ ((noise > 0) & (2 * counts + 8 * noise >= value)))
+    z_low = math.sqrt(z * z + 2 * math.log(max(rivals, 1)))
+    low = float((counts - z_low * noise - sample.luck[seen]).max(initial=1 if sample.total else 0))
     high = float((counts + (z + 0.5) * noise).max(initial=sample.blind))
     return clamped(Estimate(value, low, high), 1 if sample.total else 0, sample.gross)
 
 
-def entropy(sample: Sample, base: float, order: float, z: float) -> Estimate:
+def entropy(state: State, base: float, order: float, z: float) -> Estimate:
+    with state:
+        sample, negative = Sample(state), proves_negative(state)
     total = sample.total
-    visible = sample.coefficients > 0
-    negative = sample.counts[visible] + 4 * sample.noise[visible] < 0
-    if (
-        total < 0
-        or negative.any()
-        or sample.levels.holds_negative()
-        or (not total and visible.any())
-    ):
+    # What deletions leave of a count's error can pass the threshold, but seldom twice over.
+    if negative or (sample.counts + 4 * sample.noise + sample.luck < -2 * sample.blind).any():
         raise ValueError(
             "entropy needs a distribution, and this sketch has negative counts; "
             "ask each stream for its own entropy"
         )
     if total == 0:
-        return exactly(0) if sample.exact else Estimate(0.0, 0.0, 0.0)
+        return Estimate(0.0, 0.0, 0.0, sample.exact)
 
     def surprise(frequencies: Floats) -> Floats:
         magnitudes = np.minimum(np.abs(frequencies), total)

@@ -10,9 +10,9 @@ from recsketch._kernels.address cimport (
 )
 from recsketch._kernels.backends cimport hash_codes
 from recsketch._kernels.hashing cimport hash_code
-from recsketch._kernels.held cimport highest_bar, vacant_lane
+from recsketch._kernels.held cimport highest_bar, is_full
 from recsketch._kernels.join cimport slot_of
-from recsketch._kernels.rows cimport read_rows
+from recsketch._kernels.rows cimport add_to_line, read_rows
 from recsketch._kernels.table cimport (
     DOUBT_BITS, DOUBT_SHIFT, Table, cell_at, count_at, level_buckets, slot_total
 )
@@ -117,19 +117,33 @@ def depths_of(State state not None, const uint64_t[::1] codes):
     return result
 
 
+def cells_with(State state not None, const Py_ssize_t[::1] slots):
+    """The cells as they would be if these held keys were back in them."""
+    cdef const Table* table = &state.sketch.table
+    result = cells(state).astype(np.int64)
+    cdef int64_t[:, ::1] lines = result
+    cdef uint64_t hashed
+    cdef Py_ssize_t i
+    for i in range(len(slots)):
+        hashed = hash_code(&state.sketch.quartic, table.codes[slots[i]])
+        add_to_line(&lines[slots[i] // SLOTS, 0], hashed, count_at(table, slots[i]))
+    return result
+
+
 def addresses(State state not None, const uint64_t[::1] codes):
-    """Each key's slot or -1, and its two cells, which are -1 for a key of the base."""
+    """Each key's slot or -1, its count there, and its two cells or -1 for a key of the base."""
     cdef const Table* table = &state.sketch.table
     cdef const uint64_t[::1] hashes = hashes_of(state, codes)
-    result = np.full((3, len(codes)), -1, np.int64)
+    result = np.full((4, len(codes)), -1, np.int64)
     cdef int64_t[:, ::1] rows = result
     cdef int64_t line
     cdef Py_ssize_t i
     for i in range(len(codes)):
         rows[0, i] = slot_of(table, codes[i], hashes[i])
+        rows[1, i] = count_at(table, rows[0, i]) if rows[0, i] >= 0 else 0
         if not in_base(&table.layout, hashes[i]):
             line = <int64_t>level_bucket(&table.layout, hashes[i]) * CELLS
-            rows[1, i], rows[2, i] = line + plus_of(hashes[i]), line + minus_of(hashes[i])
+            rows[2, i], rows[3, i] = line + plus_of(hashes[i]), line + minus_of(hashes[i])
     return tuple(result)
 
 
@@ -144,6 +158,6 @@ def look_up(State state not None, uint64_t code):
     cdef double reach, noise = noise_of(table, bucket, &reach)
     if slot >= 0:
         return count_at(table, slot), (table.marks[slot] & DOUBT_BITS) >> DOUBT_SHIFT, noise
-    if vacant_lane(table, bucket) < SLOTS:
+    if not is_full(table, bucket):
         return 0, 0, 0.0
     return read_rows(table, bucket, hashed), None, noise

@@ -3,20 +3,33 @@
 import math
 
 from recsketch._arguments import LEAST_MEMORY, MOST_MEMORY
+from recsketch._slots import MOST_LEVELS
 
-_EXACT_BYTES_PER_KEY = 42  # with 64-bit counts
-_BASE_BYTES_PER_KEY = 64  # just after the base has halved
-# A level's bucket is 180 bytes, the levels get under half of the memory, and a power of two may
-# leave a level a quarter short of its share.
+_EXACT_BYTES_PER_KEY = 44  # with 64-bit counts
+_BASE_BYTES_PER_KEY = 70  # just after the base has halved
+# A level's bucket is 196 bytes, and the levels get under half of the memory.
 _BYTES_PER_BUCKET = 512
 _THRESHOLD_SIGMAS = 7
 
 
 def memory_for(k: float, epsilon: float, z: float, distinct: int) -> int:
-    """Enough for F_k within `epsilon` at `z` standard deviations, or for exact counts if less.
+    """Enough for F_k within `epsilon` at `z` standard deviations, or for exact counts if less."""
+    exact = _EXACT_BYTES_PER_KEY * distinct + LEAST_MEMORY
+    try:
+        size = min(exact, max(LEAST_MEMORY, math.ceil(_to_estimate(k, epsilon, z, distinct))))
+    except (OverflowError, ZeroDivisionError):  # a size beyond any float
+        size = exact
+    if size > MOST_MEMORY:
+        needed = f"{size / 2**30:,.1f} GiB" if size < 2**70 else "over a zettabyte"
+        raise ValueError(
+            f"F_{k:g} of that many keys within {epsilon:g} needs {needed}, and a sketch can have "
+            "4 GiB; pass a larger epsilon or delta, or a smaller k or distinct"
+        )
+    return size
 
-    The hard stream is n keys seen once, and needles that carry as much of F_k again.
-    """
+
+def _to_estimate(k: float, epsilon: float, z: float, distinct: int) -> float:
+    """The hard stream is n keys seen once, and needles that carry as much of F_k again."""
     # Sampling: the base must hold enough keys for a sum whose terms differ about twofold.
     memory = sampling = _BASE_BYTES_PER_KEY * max(1.0, k) * (z / epsilon) ** 2
     # The noise σ of level 0, as a fraction of the needle n^(1/k), must neither move the needle's
@@ -27,15 +40,8 @@ def memory_for(k: float, epsilon: float, z: float, distinct: int) -> int:
         min(1.0, 2 * epsilon / z) ** (2 / power) / (2 * _THRESHOLD_SIGMAS),
     )
     buckets = distinct ** (1 - 2 / power) / (64 * allowed**2)  # σ² = n / (64 buckets)
-    exact = _EXACT_BYTES_PER_KEY * distinct + LEAST_MEMORY
     for levels in range(1, 34):
-        memory = max(sampling, _BYTES_PER_BUCKET * buckets * min(levels, 15))
-        if memory * 2**levels >= exact:
+        memory = max(sampling, _BYTES_PER_BUCKET * buckets * min(levels, MOST_LEVELS))
+        if memory * 2**levels >= _EXACT_BYTES_PER_KEY * distinct:
             break
-    size = max(LEAST_MEMORY, math.ceil(min(memory, exact)))
-    if size > MOST_MEMORY:
-        raise ValueError(
-            f"F_{k:g} of {distinct:,} keys within {epsilon:g} needs {size / 2**30:,.1f} GiB, and a "
-            "sketch can have 4 GiB; pass a larger epsilon or delta, or a smaller k"
-        )
-    return size
+    return memory

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from recsketch._cores import SUSPECT, Floats, Sample, Shares, ramp
+from recsketch._cores import Sample
+from recsketch._levels import Floats
 from recsketch.estimate import Estimate
 
 Function = Callable[[Floats], Floats]
@@ -58,8 +59,7 @@ def estimate_sum(
         return exactly(sample.shares.fold(sizes * values))
 
     # The total is known, so the part of g that is in proportion to the frequency needs no sample.
-    variances = sizes * sample.shares.variances()
-    weights = sample.coefficients * variances
+    weights = sample.coefficients * sample.variances
     spread = float(weights @ counts**2)
     slope = float(weights @ (values * counts)) / spread if spread else 0.0
 
@@ -69,8 +69,7 @@ def estimate_sum(
     rests = values - slope * counts
     value = sample.shares.fold(sizes * rests) + slope * sample.total
 
-    suspects = Shares(ramp(counts, SUSPECT * sample.thresholds), sample.depths).coefficients()
-    terms = np.maximum(sample.coefficients * variances, suspects * variances) * rests**2
+    terms = sample.generous_coefficients * sample.variances * rests**2
     variance = float(terms.sum())
     # The typical step of the sum, signed, from its third cumulant.
     skew = float(terms @ (rests * sample.coefficients)) / variance if variance else 0.0
@@ -114,10 +113,11 @@ def _noise(sample: Sample, rest: Function, smooth: bool) -> tuple[float, float, 
     up = weights * (rest(sign * (magnitudes + step)) - middle)
     down = weights * (rest(sign * np.maximum(magnitudes - step, 1)) - middle)
     slopes = (up - down) / 2 * noise / step
-    drift = _LOW_BIAS * float(slopes.sum())
+    sizes = sample.sizes[noisy]
+    variance, drift = float(sizes @ slopes**2), _LOW_BIAS * float(sizes @ slopes)
     if smooth:
-        bend = -float(((up + down) / 2 * (noise / step) ** 2).sum())
-        return float(slopes @ slopes), max(0, -drift) + max(0, -bend), max(0, drift) + max(0, bend)
+        bend = -float(sizes @ ((up + down) / 2 * (noise / step) ** 2))
+        return variance, max(0, -drift) + max(0, -bend), max(0, drift) + max(0, bend)
     # Any number of keys may sit right at a step of g.
-    steps = 0.6 * float(np.abs(up + down).sum())
-    return float(slopes @ slopes), max(0, -drift) + steps, max(0, drift) + steps
+    steps = 0.6 * float(sizes @ np.abs(up + down))
+    return variance, max(0, -drift) + steps, max(0, drift) + steps

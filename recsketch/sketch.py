@@ -104,7 +104,7 @@ class RecursiveSketch(Holder):
         base, order = _arguments.real_number(base, "base"), _arguments.exponent(order, "order")
         if not 1 < base < math.inf:
             raise ValueError(f"base must be above 1, such as 2 or math.e, not {base}")
-        return _queries.entropy(Sample(self._state), base, order, z_score(confidence))
+        return _queries.entropy(self._state, base, order, z_score(confidence))
 
     def gsum(
         self, g: Callable[[NDArray[np.float64]], ArrayLike], *, confidence: float = 0.95

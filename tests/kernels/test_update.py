@@ -101,16 +101,25 @@ def test_a_long_update_equals_single_adds(backend, memory):
     assert sketched(keys, None, memory).to_bytes() == single.to_bytes()
 
 
-def test_single_events_widen_the_cells_where_single_adds_do(backend):
+@pytest.mark.parametrize("side", [0, 1])
+def test_single_events_widen_a_cell_just_as_it_overflows(backend, side):
     keys = np.arange(3000, dtype=np.uint64)
     loaded = (sketched(keys, np.full(len(keys), weight)) for weight in range(9000, 0, -50))
-    single = next(sketch for sketch in loaded if saved.read(sketch.to_bytes()).cell_bytes == 2)
-    batched, more = single.copy(), np.tile(keys, 200)
-    batched.update(more)
-    for key in more.tolist():
-        single.add(key)
-    assert saved.read(single.to_bytes()).cell_bytes == 4
-    assert batched.to_bytes() == single.to_bytes()
+    sketch = next(sketch for sketch in loaded if saved.read(sketch.to_bytes()).cell_bytes == 2)
+    strangers = np.arange(3000, 30_000, dtype=np.uint64)
+    _, _, *places = _readout.addresses(sketch._state, strangers)
+    up, down = (_readout.cells(sketch._state).ravel()[place].astype(int) for place in places)
+    # The key that is nearest to an overflow on this side, and too light to be admitted on the way.
+    room = [2**15 - 1 - up, 2**15 + down][side]
+    best = np.argmin(np.where((places[0] >= 0) & (up - down < 20_000), room, 2**20))
+    sketch.update(np.full(room[best], strangers[best]))
+    single = sketch.copy()
+    assert saved.read(sketch.to_bytes()).cell_bytes == 2
+    sketch.update(np.full(32, strangers[best]))
+    for _ in range(32):
+        single.add(strangers[best])
+    assert saved.read(sketch.to_bytes()).cell_bytes == 4
+    assert sketch.to_bytes() == single.to_bytes()
 
 
 def assert_linear(sketch, counts):

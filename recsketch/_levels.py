@@ -1,0 +1,103 @@
+"""What a state's levels show: their thresholds, their noise, and the keys that stand out."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recsketch import _readout
+from recsketch._core import State
+from recsketch._slots import CELLS, MOST_DOUBT, MOST_LEVELS, SLOTS, Slots, doubts
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# Of the many keys that try for a slot, noise lifts the luckiest by this many more deviations.
+_LUCK = 3.5
+
+
+class Levels:
+    """The caller holds the state while this is made."""
+
+    def __init__(self, state: State) -> None:
+        self.depth = state.depth
+        self.deletions = state.deletions
+        self.held = Slots(*_readout.held_slots(state))
+        bars, bucket_noise, reach = _readout.bucket_profile(state)
+        sizes, floors = _readout.level_sizes(state), _readout.floors(state)
+        bucket_level = np.repeat(np.arange(len(sizes)), sizes)
+        thresholds = np.empty(self.depth)
+        self.noise = np.empty(len(sizes))
+        first = 0
+        for level, size in enumerate(sizes):
+            rank = size * 9 // 10
+            bar = np.partition(bars[first : first + size], rank)[rank]
+            self.noise[level] = np.sqrt(np.mean(bucket_noise[first : first + size] ** 2))
+            # The last level serves every depth from its own to the base.
+            thresholds[level:] = max(bar + bar // 4 + 1, floors[level]) + 3 * self.noise[level]
+            first += size
+        # A key of depth j is in D_i for every i < j, so it must be visible wherever i counts it.
+        self.thresholds = np.maximum.accumulate(thresholds[::-1])[::-1]
+        """τ_j, by depth."""
+        self.slot_level = np.repeat(bucket_level, SLOTS)
+        ratio = bucket_noise / np.maximum(self.noise[bucket_level], 1e-9)
+        self.loudness: Integers = np.rint(2 * np.log2(np.clip(ratio, 1, 11))).astype(np.int64)
+        """By bucket, from 0 to 7: see `noise_at`. A few large keys can make one far louder."""
+
+        crowded = np.flatnonzero(reach > self.thresholds[bucket_level])
+        lines = np.sort(_readout.cells(state)[crowded]).astype(np.float64)
+        peaks = (lines[:, : CELLS // 2 - 1 : -1] - lines[:, : CELLS // 2]) / 2
+        rows, columns = np.nonzero(peaks > self.thresholds[bucket_level[crowded], None])
+        self.ghosts: Floats = peaks[rows, columns].round()
+        """The magnitudes of heavy keys that found their buckets full, and show only in cells."""
+        self.ghost_levels = bucket_level[crowded[rows]]
+
+    def slots_above(self, fraction: float) -> NDArray[np.intp]:
+        """The held keys whose counts pass this fraction of their level's threshold."""
+        return np.flatnonzero(
+            np.abs(self.held.counts) > (fraction * self.thresholds)[self.slot_level]
+        )
+
+    def noise_at(self, depths: Integers, loudness: Integers) -> Floats:
+        noise: Floats = self.noise[np.minimum(depths, MOST_LEVELS - 1)] * np.exp2(loudness / 2)
+        return noise
+
+    def count_noise(self, slots: NDArray[np.intp]) -> Floats:
+        """The standard deviation of these held keys' counts."""
+        noise = self.noise_at(self.slot_level[slots], self.loudness[slots // SLOTS])
+        return noise_of_counts(doubts(self.held.marks[slots]), noise, self.deletions)
+
+
+def noise_of_counts(doubt: NDArray[Any], noise: Floats, deletions: bool) -> Floats:
+    """A count keeps the error it had on admission, when the noise was under half the bar.
+
+    Without deletions that noise was also no more than today's.
+    """
+    bar = np.exp2(doubt.astype(np.float64))
+    if deletions:
+        deviation = np.maximum(noise, bar / 2.5)
+    else:
+        deviation = np.where(doubt == MOST_DOUBT, noise, np.minimum(noise, bar / 2))
+    return np.where(doubt == 0, 0.0, np.maximum(deviation, 0.5))
+
+
+def luck_of_counts(counts: NDArray[Any], doubt: NDArray[Any], noise: Floats) -> Floats:
+    """How much too large a count may be, beyond its noise, for having won its slot by chance.
+
+    A key that has since grown far past the bar would have won it anyway.
+    """
+    growth = np.log2(np.maximum(np.abs(counts), 1)) - np.where(doubt == MOST_DOUBT, np.inf, doubt)
+    luck: Floats = _LUCK * noise * np.clip(2 - growth, 0, 1)
+    return luck
+
+
+def proves_negative(state: State) -> bool:
+    """Whether some frequency must be below 0. The caller holds the state."""
+    if not state.deletions:
+        return False
+    base, held = Slots(*_readout.base_keys(state)), Slots(*_readout.held_slots(state))
+    if (base.counts < 0).any() or ((held.counts < 0) & (doubts(held.marks) == 0)).any():
+        return True
+    # Each unit of frequency is in the base, or in two cells of the plain Count-Sketch.
+    cells = _readout.cells_with(state, np.flatnonzero(held.marks))
+    return int(base.counts.sum()) + int(np.abs(cells).sum()) // 2 > state.total
