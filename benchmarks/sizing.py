@@ -14,20 +14,17 @@ import sys
 from collections.abc import Iterator
 
 import numpy as np
-from streams import in_order, shuffled
+from needles import NeedleStream
 
 from recsketch import RecursiveSketch
 
-NEEDLES = (1, 10, 100, 1000)
+NEEDLES = (1, 10, 100, 300, 1000, 3000)
 
 
 def needle_streams(distinct: int, k: float) -> Iterator[tuple[np.ndarray, float]]:
-    for needles in NEEDLES:
-        size = round((distinct / needles) ** (1 / max(k, 1)))
-        counts = np.append(np.ones(distinct - needles, int), np.full(needles, size))
-        truth = float((counts ** float(k)).sum())
-        for stream in (in_order(counts[::-1]), in_order(counts), shuffled(counts)):
-            yield stream, truth
+    for needles, order in itertools.product(NEEDLES, ("first", "spread", "last")):
+        stream = NeedleStream(distinct - needles, max(k, 1), needles, order)
+        yield stream.keys, stream.n + needles * stream.frequency**k
 
 
 def plausible_misses(seeds: int, delta: float) -> int:

@@ -9,7 +9,7 @@ _EXACT_BYTES_PER_KEY = 44  # with 64-bit counts
 _BASE_BYTES_PER_KEY = 70  # just after the base has halved
 # A level's bucket is 196 bytes, and the levels get under half of the memory.
 _BYTES_PER_BUCKET = 512
-_THRESHOLD_SIGMAS = 7
+_THRESHOLD_SIGMAS = 8
 
 
 def memory_for(k: float, epsilon: float, z: float, distinct: int) -> int:
@@ -32,6 +32,8 @@ def _to_estimate(k: float, epsilon: float, z: float, distinct: int) -> float:
     """The hard stream is n keys seen once, and needles that carry as much of F_k again."""
     # Sampling: the base must hold enough keys for a sum whose terms differ about twofold.
     memory = sampling = _BASE_BYTES_PER_KEY * max(1.0, k) * (z / epsilon) ** 2
+    if k == 0:  # no key weighs more than another, so the levels need not find any
+        return 2 * sampling
     # The noise σ of level 0, as a fraction of the needle n^(1/k), must neither move the needle's
     # k-th power by epsilon nor hide so many smaller needles that sampling them does.
     power = max(k, 2.0)

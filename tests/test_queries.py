@@ -1,0 +1,163 @@
+"""The answers of a sketch that is too small to be exact. benchmarks/ has the long studies."""
+
+import math
+
+import numpy as np
+import pytest
+
+from recsketch import RecursiveSketch
+
+SEEDS = range(20)
+EDGES = [1, 2, 5, 30, math.inf]
+
+
+def zipf(exponent, keys=60_000, events=300_000):
+    shares = np.arange(1, keys + 1) ** -exponent
+    counts = np.random.default_rng(0).multinomial(events, shares / shares.sum())
+    return counts[counts > 0]
+
+
+def plateau(keys, frequency, singles=100_000):
+    return np.append(np.ones(singles, int), np.full(keys, frequency))
+
+
+def in_order(counts):
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def shuffled(counts):
+    return np.random.default_rng(1).permutation(in_order(counts))
+
+
+def round_robin(counts):
+    keys = in_order(counts)
+    return keys[np.argsort(np.arange(len(keys)) - keys.searchsorted(keys), kind="stable")]
+
+
+def sketched(keys, seed, memory="128KiB"):
+    sketch = RecursiveSketch(memory, seed)
+    sketch.update(keys)
+    return sketch
+
+
+def holds(answer, truth):
+    return answer.low - 1e-9 * truth <= truth <= answer.high + 1e-9 * truth
+
+
+def answers_and_truths(sketch, counts):
+    counts = counts.astype(float)
+    shares = counts / counts.sum()
+    for k in (0, 0.5, 2, 3):
+        yield sketch.moment(k), (counts**k).sum()
+    yield sketch.entropy(), -shares @ np.log2(shares)
+    yield sketch.entropy(math.e, order=2), -math.log(shares @ shares)
+    yield sketch.norm(math.inf), counts.max()
+    yield sketch.gsum(np.log1p), np.log1p(counts).sum()
+    yield sketch.inner(sketch), counts @ counts
+    yield sketch.count(len(counts) - 1), counts[-1]
+    yield from zip(sketch.histogram(EDGES), np.histogram(counts, EDGES)[0], strict=True)
+
+
+@pytest.mark.parametrize(
+    ("counts", "order"),
+    [
+        pytest.param(zipf(1.1), shuffled, id="steep"),
+        pytest.param(zipf(0.7)[::-1], in_order, id="heavy keys last"),
+        pytest.param(zipf(0.7), round_robin, id="round-robin"),
+        pytest.param(zipf(0.0), shuffled, id="flat"),
+        pytest.param(plateau(1, 46), in_order, id="needle last"),
+        pytest.param(plateau(600, 60), in_order, id="a plateau near the threshold"),
+        pytest.param(plateau(550, 400), shuffled, id="more heavy keys than some buckets hold"),
+    ],
+)
+def test_intervals_hold(counts, order):
+    keys = order(counts)
+    trials = (answers_and_truths(sketched(keys, seed), counts) for seed in SEEDS)
+    held = np.array([[holds(*trial) for trial in run] for run in trials])
+    assert held.mean() >= 0.93
+    assert held.mean(axis=0).min() >= 0.75  # a 95% interval does worse once in 3,000 tests
+
+
+@pytest.mark.parametrize(
+    ("exponent", "limits"), [(1.1, (0.03, 0.001, 0.001)), (0.7, (0.03, 0.03, 0.01)), (0, (0.02,) * 3)]
+)
+def test_moments_are_close(exponent, limits):
+    counts = zipf(exponent)
+    keys = shuffled(counts)
+    sketches = [sketched(keys, seed, "256KiB") for seed in SEEDS]
+    for k, limit in zip((0, 2, 3), limits, strict=True):
+        errors = [sketch.moment(k).value / (counts ** float(k)).sum() - 1 for sketch in sketches]
+        assert np.sqrt(np.mean(np.square(errors))) < limit
+
+
+def test_noise_does_not_pass_for_a_heavy_key():
+    counts = plateau(700, 150, 250_000)
+    keys = in_order(counts)
+    listed = [pair for seed in SEEDS for pair in sketched(keys, seed).top(100)]
+    assert sum(not holds(answer, counts[key]) for key, answer in listed) <= 1 + len(listed) // 10
+    assert sketched(np.arange(300_000), 0).top(100) == []
+
+
+def test_too_little_memory_gives_a_wide_interval():
+    counts = plateau(1, 20, 160_000)  # the needle is half of F_4, and under the noise
+    for seed in SEEDS:
+        answer = sketched(in_order(counts), seed, "16KiB").moment(4)
+        assert holds(answer, 320_000)
+        assert answer.high > 2 * answer.low
+
+
+@pytest.mark.parametrize("counts", [zipf(0.0), zipf(1.5, 10**6, 10**6), plateau(1, 10**6, 2000)])
+@pytest.mark.parametrize("confidence", [0.01, 0.95, 1 - 1e-12])
+def test_no_answer_is_impossible(counts, confidence):
+    for seed in range(5):
+        sketch = sketched(in_order(counts), seed, "16KiB")
+        ranges = [
+            (sketch.distinct(confidence=confidence), 1, sketch.total),
+            (sketch.moment(3, confidence=confidence), sketch.total, sketch.total**3),
+            (sketch.norm(200, confidence=confidence), 1, sketch.total),
+            (sketch.entropy(confidence=confidence), 0, math.log2(sketch.total) + 1e-12),
+            (sketch.count("absent", confidence=confidence), 0, sketch.total),
+            *((band, 0, sketch.total) for band in sketch.histogram(EDGES, confidence=confidence)),
+        ]
+        for answer, least, most in ranges:
+            assert least <= answer.low <= answer.value <= answer.high <= most
+            assert math.copysign(1, answer.low) == 1
+
+
+def test_more_confidence_widens_an_interval():
+    sketch = sketched(shuffled(zipf(0.7)), 0)
+    narrow, wide = (sketch.distinct(confidence=confidence) for confidence in (0.5, 0.99))
+    assert wide.low < narrow.low < narrow.value == wide.value < narrow.high < wide.high
+
+
+def test_queries_change_nothing():
+    counts = zipf(0.7)
+    sketch = sketched(shuffled(counts), 0)
+    before = sketch.to_bytes()
+    assert list(answers_and_truths(sketch, counts)) == list(answers_and_truths(sketch, counts))
+    assert len(sketch.top(5)) == 5
+    assert sketch.to_bytes() == before
+
+
+def test_entropy_refuses_a_change_that_is_too_light_to_hold():
+    before, after = sketched(np.arange(50_000), 0), sketched(np.arange(3, 50_003), 0)
+    with pytest.raises(ValueError, match="negative counts"):
+        (after - before).entropy()
+
+
+def test_entropy_answers_after_most_of_a_stream_is_deleted():
+    keys = shuffled(zipf(0.9))
+    for seed in range(8):
+        sketch = sketched(keys, seed)
+        sketch.update(keys[500:], np.full(len(keys) - 500, -1))
+        assert 0 <= sketch.entropy().value <= math.log2(500)
+
+
+def test_a_sum_beyond_a_float_is_refused():
+    sketch = sketched([1, 1, 2, 3], 0)
+    with pytest.raises(OverflowError, match=r"norm\(2000\)"):
+        sketch.moment(2000)
+    assert sketch.norm(2000).value == 2
+    for k in (1e-4, 5e-324):
+        with pytest.raises(OverflowError, match="moment"):
+            sketch.norm(k)

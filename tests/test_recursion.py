@@ -1,0 +1,38 @@
+"""The recursion on a worked case: V = (5, 3, 2, 1), with key 0 alone in both cores."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from recsketch._cores import Shares
+from recsketch.recursion import Core, recursive_sum
+
+VECTOR = np.array([5.0, 3, 2, 1])
+
+
+def folded(first, second):
+    """Y_2, Y_1 and Y_0 for these H_1 and H_2."""
+    first, second = np.array(first, bool), np.array(second, bool)
+    base = (VECTOR * first * second).sum()
+    cores = [Core(VECTOR[:1], first[:1]), Core((VECTOR * first)[:1], second[:1])]
+    return base, recursive_sum(base, cores[1:]), recursive_sum(base, cores)
+
+
+def test_the_worked_case():
+    assert folded((1, 0, 1, 0), (0, 1, 1, 1)) == (2, 9, 13)
+
+
+def test_the_mean_over_all_hashes_is_the_sum():
+    hashes = list(itertools.product((0, 1), repeat=4))
+    assert np.mean([folded(first, second)[2] for first in hashes for second in hashes]) == 11
+
+
+@pytest.mark.parametrize("shares", [(0, 0, 0), (1, 1, 1), (0, 0.3, 1), (0.2, 0.5, 0.9)])
+def test_a_key_counts_once_on_average_with_the_stated_variance(shares):
+    depths, chances = np.arange(4), np.array([1 / 2, 1 / 4, 1 / 8, 1 / 8])
+    key = Shares(np.repeat(np.array(shares, float)[:, None], 4, axis=1), depths)
+    times = np.array([key.fold(one) for one in np.eye(4)])
+    assert times == pytest.approx(key.coefficients())
+    assert chances @ times == pytest.approx(1)
+    assert key.variances() == pytest.approx(chances @ (times - 1) ** 2)
