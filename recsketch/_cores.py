@@ -84,7 +84,9 @@ def _held_entries(state: State, levels: Levels) -> Entries:
     counts, traits = (alike & ~_TRAIT_BITS).view(np.float64), alike & _TRAIT_BITS
     depths, loudness, doubt = traits >> 8, traits >> 5 & 7, traits & 31
     noise = noise_of_counts(doubt, levels.noise_at(depths, loudness), levels.deletions)
-    return Entries(counts, sizes.astype(np.float64), depths, noise, luck_of_counts(counts, doubt, noise))
+    return Entries(
+        counts, sizes.astype(np.float64), depths, noise, luck_of_counts(counts, doubt, noise)
+    )
 
 
 def _ghost_entries(levels: Levels, sign: int, size: float) -> Entries:

@@ -79,7 +79,8 @@ def test_intervals_hold(counts, order):
 
 
 @pytest.mark.parametrize(
-    ("exponent", "limits"), [(1.1, (0.03, 0.001, 0.001)), (0.7, (0.03, 0.03, 0.01)), (0, (0.02,) * 3)]
+    ("exponent", "limits"),
+    [(1.1, (0.03, 0.001, 0.001)), (0.7, (0.03, 0.03, 0.01)), (0, (0.02,) * 3)],
 )
 def test_moments_are_close(exponent, limits):
     counts = zipf(exponent)
