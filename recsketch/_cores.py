@@ -1,7 +1,7 @@
 """Turns a state into the cores Q_j and the base that the recursion takes.
 
-A key of D_j is in Q_j with a share m_j that rises from 0 at the threshold τ_j to 1 at 2τ_j, so
-that noise in a count near the threshold adds little bias. docs/accuracy.md has the method.
+A key of D_j is in Q_j with a share m_j that rises from 0 at the threshold τ_j to 1 at √2 τ_j,
+so that noise in a count near the threshold adds little bias. docs/accuracy.md has the method.
 """
 
 from functools import cached_property
@@ -16,7 +16,7 @@ from recsketch._slots import SLOTS, doubts
 from recsketch.recursion import Core, recursive_sum
 
 # A count above this fraction of its threshold is seldom noise. It widens intervals, no more.
-_SUSPECT = 0.7
+_SUSPECT = 0.85
 # A ghost's size is at least this uncertain, for two keys that share a cell can pass for one.
 _GHOST_NOISE = 0.2
 _TRAIT_BITS = 2**14 - 1  # 6 for a depth, 3 for a loudness and 5 for a doubt
@@ -53,7 +53,7 @@ class Shares(NamedTuple):
 def ramp(counts: Floats, thresholds: Floats) -> Floats:
     """m_j for each threshold and count."""
     above = np.log2(np.maximum(np.abs(counts), 0.25)) - np.log2(thresholds)[:, None]
-    shares: Floats = np.clip(above, 0.0, 1.0)
+    shares: Floats = np.clip(2 * above, 0.0, 1.0)
     return shares
 
 

@@ -15,7 +15,7 @@ from recsketch._core import State
 from recsketch._cores import Shares, ramp
 from recsketch._levels import Floats, Levels
 from recsketch._slots import CELLS, Slots, doubts
-from recsketch._sums import clamped, exactly, hidden_keys, reach
+from recsketch._sums import clamped, crowding, exactly, hidden_keys, reach
 from recsketch.estimate import Estimate
 
 Codes = NDArray[np.uint64]
@@ -90,7 +90,12 @@ def inner(first: State, second: State, z: float) -> Estimate:
     # The ghosts of the two streams may be the same keys.
     drift += 1.5 * math.prod(float(np.linalg.norm(side.levels.ghosts)) for side in sides)
     above = reach(variance, jump, z) + drift
+    lifted = crowding(a_known, a_noise * (a_known != 0)) + crowding(
+        b_known, b_noise * (b_known != 0)
+    )
+    excess = float(weights[:-1] @ np.abs(a * b * lifted)[cored])
     signed = first.deletions or second.deletions
-    below = above if signed else reach(variance, 0, z)
+    below = (above if signed else reach(variance, 0, z)) + excess
+    above = below if signed else above
     most = float(first.gross * second.gross)
     return clamped(Estimate(value, value - below, value + above), -most if signed else 0, most)

@@ -1,5 +1,6 @@
 """What a state's levels show: their thresholds, their noise, and the keys that stand out."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,15 @@ Integers = NDArray[np.int64]
 
 # Of the many keys that try for a slot, noise lifts the luckiest by this many more deviations.
 _LUCK = 3.5
+
+
+def _floor_margin(state: State, level: int) -> float:
+    """How many deviations above its floor a level's count is no longer taken for noise.
+
+    The luckiest of n light keys reaches about sqrt(2 ln n), and a floor stands at 3.4.
+    """
+    keys = state.memory / 32 * 2.0 ** (state.depth - level - 1)  # at most; the base is a sample
+    return max(1.5, math.sqrt(2 * math.log(keys)) - 3.4)
 
 
 class Levels:
@@ -33,8 +43,10 @@ class Levels:
             rank = size * 9 // 10
             bar = np.partition(bars[first : first + size], rank)[rank]
             self.noise[level] = np.sqrt(np.mean(bucket_noise[first : first + size] ** 2))
+            over_bar = bar + bar // 4 + 1 + 3 * self.noise[level]
+            over_floor = floors[level] + _floor_margin(state, level) * self.noise[level]
             # The last level serves every depth from its own to the base.
-            thresholds[level:] = max(bar + bar // 4 + 1, floors[level]) + 3 * self.noise[level]
+            thresholds[level:] = max(over_bar, over_floor)
             first += size
         # A key of depth j is in D_i for every i < j, so it must be visible wherever i counts it.
         self.thresholds = np.maximum.accumulate(thresholds[::-1])[::-1]

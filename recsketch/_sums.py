@@ -14,7 +14,10 @@ Function = Callable[[Floats], Floats]
 # A key under this fraction of a level's threshold is lost among the noise that the level holds.
 _HIDDEN = 0.5
 # Held counts run low, by up to this many standard deviations: a light key takes some of the mass.
-_LOW_BIAS = 0.5
+_LOW_BIAS = 0.25
+# Noise lifts more keys over a threshold than it drops under it, as light keys outnumber heavy ones.
+# If their number falls as f^-a, a key's term is too large by a(a + 1) / 2 times (σ / f)².
+_CROWDING = 6  # a = 3
 
 
 def exactly(value: float) -> Estimate:
@@ -47,6 +50,12 @@ def hidden_keys(thresholds: Floats) -> tuple[Floats, Floats]:
     return np.maximum(1.0, np.floor(_HIDDEN * thresholds)), np.exp2(
         1.0 + np.arange(len(thresholds))
     )
+
+
+def crowding(counts: Floats, noise: Floats) -> Floats:
+    """The fraction by which the terms of these counts in a core may be too large."""
+    fractions: Floats = _CROWDING * (noise / np.maximum(np.abs(counts), 1)) ** 2
+    return fractions
 
 
 def estimate_sum(
@@ -114,10 +123,14 @@ def _noise(sample: Sample, rest: Function, smooth: bool) -> tuple[float, float, 
     down = weights * (rest(sign * np.maximum(magnitudes - step, 1)) - middle)
     slopes = (up - down) / 2 * noise / step
     sizes = sample.sizes[noisy]
-    variance, drift = float(sizes @ slopes**2), _LOW_BIAS * float(sizes @ slopes)
+    biases = [
+        _LOW_BIAS * float(sizes @ slopes),
+        -float(sizes @ (weights * middle * crowding(counts, noise))),
+    ]
     if smooth:
-        bend = -float(sizes @ ((up + down) / 2 * (noise / step) ** 2))
-        return variance, max(0, -drift) + max(0, -bend), max(0, drift) + max(0, bend)
-    # Any number of keys may sit right at a step of g.
-    steps = 0.6 * float(sizes @ np.abs(up + down))
-    return variance, max(0, -drift) + steps, max(0, drift) + steps
+        biases.append(-float(sizes @ ((up + down) / 2 * (noise / step) ** 2)))
+    else:  # any number of keys may sit right at a step of g
+        steps = 0.6 * float(sizes @ np.abs(up + down))
+        biases += [steps, -steps]
+    lowered, raised = (sum(max(0, side * bias) for bias in biases) for side in (-1, 1))
+    return float(sizes @ slopes**2), lowered, raised
