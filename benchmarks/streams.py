@@ -80,6 +80,7 @@ STREAMS: dict[str, Callable[[], np.ndarray]] = {
     "bigrams": word_pairs,
     "ecoli-21": genome_kmers,
 }
+TIMED = [name for name in STREAMS if name != "needle-last"]
 
 
 def load(name: str) -> np.ndarray:

@@ -13,7 +13,6 @@ import os
 import re
 import statistics
 import sys
-import time
 from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
@@ -24,6 +23,7 @@ import numpy as np
 import polars as pl
 from datasketches import count_min_sketch
 from streams import EVENTS, SCATTER, dictionary_words, load, unpack
+from timing import median_seconds, print_head, print_row, third_moment
 
 from recsketch import RecursiveSketch
 
@@ -55,12 +55,6 @@ STREAMS: dict[str, Callable[[], list[str]]] = {
 }
 
 
-def sketched(keys: object) -> float:
-    sketch = RecursiveSketch("1MiB")
-    sketch.update(keys)
-    return sketch.moment(3).value
-
-
 def counted(keys: list[str]) -> float:
     return float((np.fromiter(Counter(keys).values(), float) ** 3).sum())
 
@@ -70,32 +64,25 @@ def one_by_one(add: Callable[[str], None], keys: list[str]) -> None:
         add(key)
 
 
-def race(ours: Callable[[], object], theirs: Callable[[], object], rounds: int) -> list[float]:
-    """The median seconds of each."""
-    seconds: list[list[float]] = [[], []]
-    for _ in range(rounds):
-        for job, runs in zip((ours, theirs), seconds, strict=True):
-            start = time.perf_counter()
-            job()
-            runs.append(time.perf_counter() - start)
-    return [statistics.median(runs) for runs in seconds]
-
-
 def nanoseconds(keys: list[str], rounds: int) -> dict[str, list[float]]:
     """A key's time in the sketch and in its rival, for each target."""
     column, some = pl.Series(keys), keys[:LOOP_KEYS]
     races = {
-        "column": (lambda: sketched(column), lambda: (column.value_counts()["count"] ** 3.0).sum()),
-        "list": (lambda: sketched(keys), lambda: counted(keys)),
+        "column": (
+            lambda: third_moment(column),
+            lambda: (column.value_counts()["count"] ** 3.0).sum(),
+        ),
+        "list": (lambda: third_moment(keys), lambda: counted(keys)),
         "add": (
             lambda: one_by_one(RecursiveSketch("1MiB").add, some),
             lambda: one_by_one(count_min_sketch(4, 1 << 15).update, some),  # 1 MiB of doubles
         ),
     }
-    return {
-        name: [1e9 * s / len(some if name == "add" else keys) for s in race(*jobs, rounds)]
-        for name, jobs in races.items()
-    }
+    times = {}
+    for name, (ours, theirs) in races.items():
+        seconds = median_seconds({"ours": ours, "theirs": theirs}, rounds).values()
+        times[name] = [1e9 * spent / len(some if name == "add" else keys) for spent in seconds]
+    return times
 
 
 def main() -> bool:
@@ -105,18 +92,18 @@ def main() -> bool:
     options = parser.parse_args()
     if unknown := set(options.streams) - set(STREAMS):
         parser.error(f"no such stream: {', '.join(sorted(unknown))}")
-    print("ns a key: recsketch / rival = speed-up")
-    print(f"{'':10}{'column / polars':>24}{'list / Counter':>24}{'add / count-min':>24}")
+    print("Nanoseconds a key: recsketch / rival (speed-up)\n")
+    print_head("stream", "column / polars", "list / Counter", "`add` / count-min")
     ratios: dict[str, list[float]] = {name: [] for name in TARGETS}
     for stream in options.streams:
-        row = f"{stream:10}"
+        cells = []
         for name, (ours, theirs) in nanoseconds(STREAMS[stream](), options.rounds).items():
             ratios[name].append(theirs / ours)
-            row += f"{ours:8.1f} /{theirs:6.1f} ={theirs / ours:6.1f}"
-        print(row, flush=True)
+            cells.append(f"{ours:.0f} / {theirs:.0f} ({theirs / ours:.1f}×)")
+        print_row(stream, *cells)
     means = {name: statistics.geometric_mean(ratios[name]) for name in TARGETS}
-    print(f"{'mean':10}" + "".join(f"{mean:24.1f}" for mean in means.values()))
-    print(f"{'target':10}" + "".join(f"{target:24}" for target in TARGETS.values()))
+    print_row("geometric mean", *(f"{mean:.1f}×" for mean in means.values()))
+    print_row("target", *(f"{target}×" for target in TARGETS.values()))
     return all(means[name] >= target for name, target in TARGETS.items())
 
 

@@ -1,0 +1,107 @@
+"""What do small batches, a second thread, queries, merges and bytes cost?
+
+    python benchmarks/overheads.py [--rounds 15] [--stream zipf-0.7]
+
+All is at 1 MiB, in turns, and the medians are compared. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import math
+import multiprocessing
+import sys
+from collections.abc import Iterator
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from streams import SCATTER, load
+from timing import median_seconds, print_head, print_row
+
+from recsketch import RecursiveSketch
+
+REPEATS = (
+    8  # the stream is this many times over for threads, so that starting one is small beside it
+)
+
+
+class Result(NamedTuple):
+    work: str
+    milliseconds: float
+    ratio: float
+    against: str
+    met: bool
+
+
+def sketch_of(*batches: np.ndarray, threads: int = 1) -> RecursiveSketch:
+    sketch = RecursiveSketch("1MiB")
+    for batch in batches:
+        sketch.update(batch, threads=threads)
+    return sketch
+
+
+def batches(keys: np.ndarray, rounds: int) -> Iterator[Result]:
+    pieces = np.split(keys, range(1000, len(keys), 1000))
+    jobs = {"whole": partial(sketch_of, keys), "pieces": partial(sketch_of, *pieces)}
+    whole, split = median_seconds(jobs, rounds).values()
+    yield Result("batches of 1,000", 1e3 * split, split / whole, "one batch", split <= 1.5 * whole)
+
+
+@cache
+def long_stream(name: str) -> np.ndarray:
+    return np.tile(load(name) * SCATTER, REPEATS)
+
+
+def sketch_half(name: str, half: int) -> None:
+    sketch_of(np.array_split(long_stream(name), 2)[half])
+
+
+def threads(name: str, rounds: int) -> Iterator[Result]:
+    """The two processes each have their half already, and do not merge."""
+    keys = long_stream(name)
+    with multiprocessing.Pool(2, long_stream, [name]) as pool:
+        jobs = {
+            "one": partial(sketch_of, keys),
+            "threads": partial(sketch_of, keys, threads=2),
+            "processes": lambda: pool.starmap(sketch_half, [(name, 0), (name, 1)], chunksize=1),
+        }
+        one, threaded, forked = median_seconds(jobs, rounds).values()
+    met = one / threaded - 1 >= 0.8 * (one / forked - 1)
+    yield Result("two processes", 1e3 * forked, forked / one, "one thread", True)
+    yield Result("`threads=2`", 1e3 * threaded, threaded / one, "one thread", met)
+
+
+def operations(keys: np.ndarray, rounds: int) -> Iterator[Result]:
+    a, b = (sketch_of(half) for half in np.array_split(keys, 2))
+    running, million = a.copy(), keys[-1_000_000:]
+    jobs = {
+        "update": lambda: running.update(million),
+        "`moment(3)`": lambda: a.moment(3),
+        "`entropy()`": a.entropy,
+        "`histogram`, 10 bands": lambda: a.histogram([*2 ** np.arange(10), math.inf]),
+        "`top(100)`": lambda: a.top(100),
+        "`count`": lambda: a.count(keys[0]),
+        "`inner`": lambda: a.inner(b),
+        "`a + b`": lambda: a + b,
+        "to bytes and back": lambda: RecursiveSketch.from_bytes(a.to_bytes()),
+    }
+    seconds = median_seconds(jobs, rounds)
+    update = seconds.pop("update")
+    for work, spent in seconds.items():
+        yield Result(work, 1e3 * spent, spent / update, "adding a million keys", spent < update)
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--stream", default="zipf-0.7")
+    parser.add_argument("--rounds", type=int, default=15)
+    options = parser.parse_args()
+    keys, rounds = load(options.stream) * SCATTER, options.rounds
+    results = [*batches(keys, rounds), *threads(options.stream, rounds), *operations(keys, rounds)]
+    print_head("work", "ms", "times as long", "as")
+    for work, milliseconds, ratio, against, met in results:
+        print_row(work, f"{milliseconds:.1f}", f"{ratio:.2f}" + ("" if met else " MISS"), against)
+    return all(result.met for result in results)
+
+
+if __name__ == "__main__":
+    sys.exit(not main())
