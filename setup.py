@@ -12,14 +12,15 @@ from setuptools import Extension, setup
 
 SANITIZE = os.environ.get("RECSKETCH_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+QUIET = "-Wno-sign-compare"  # Cython compares loop counters with enum constants
 
 if sys.platform == "win32":
     compile_flags, link_flags = ["/O2"], []
 elif SANITIZE:
     # Python's own flags include -fwrapv, which would hide signed overflow from UBSan.
-    compile_flags, link_flags = ["-O1", "-g", "-fno-wrapv", *SANITIZERS], SANITIZERS
+    compile_flags, link_flags = ["-O1", "-g", "-fno-wrapv", QUIET, *SANITIZERS], SANITIZERS
 else:
-    compile_flags, link_flags = ["-O3", "-g0", "-Wno-sign-compare"], []
+    compile_flags, link_flags = ["-O3", "-g0", QUIET], []
 
 headers = [str(path) for path in sorted(Path("recsketch").rglob("*.h"))]
 extensions = [

@@ -9,7 +9,8 @@ _EXACT_BYTES_PER_KEY = 44  # with 64-bit counts
 _BASE_BYTES_PER_KEY = 70  # just after the base has halved
 # A level's bucket is 196 bytes, and the levels get under half of the memory.
 _BYTES_PER_BUCKET = 512
-_THRESHOLD_SIGMAS = 8
+# A key counts in full from about 8 σ. A crowd of needles there can bias F_3 by 8%, so leave room.
+_FULL_SIGMAS = 16
 
 
 def memory_for(k: float, epsilon: float, z: float, distinct: int) -> int:
@@ -39,7 +40,7 @@ def _to_estimate(k: float, epsilon: float, z: float, distinct: int) -> float:
     power = max(k, 2.0)
     allowed = min(
         2 * epsilon / (power * z),
-        min(1.0, 2 * epsilon / z) ** (2 / power) / (2 * _THRESHOLD_SIGMAS),
+        min(1.0, 2 * epsilon / z) ** (2 / power) / _FULL_SIGMAS,
     )
     buckets = distinct ** (1 - 2 / power) / (64 * allowed**2)  # σ² = n / (64 buckets)
     for levels in range(1, 34):
