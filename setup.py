@@ -4,11 +4,14 @@ RECSKETCH_SANITIZE=1 builds with bounds checks, ASan and UBSan.
 """
 
 import os
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 SANITIZE = os.environ.get("RECSKETCH_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
@@ -21,6 +24,24 @@ elif SANITIZE:
     compile_flags, link_flags = ["-O1", "-g", "-fno-wrapv", QUIET, *SANITIZERS], SANITIZERS
 else:
     compile_flags, link_flags = ["-O3", "-g0", QUIET], []
+
+# On Intel's Skylake family a jump across a 32-byte boundary slows its loop, here by up to a sixth.
+ALIGN_JUMPS = "-Wa,-mbranches-within-32B-boundaries"
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "unix" and self.accepts(ALIGN_JUMPS):
+            self.compiler.compiler_so.append(ALIGN_JUMPS)
+        super().build_extensions()
+
+    def accepts(self, flag: str) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("int probe;\n")
+            command = [*self.compiler.compiler_so, flag, "-c", source, "-o", f"{source}.o"]
+            return subprocess.run(command, capture_output=True).returncode == 0
+
 
 headers = [str(path) for path in sorted(Path("recsketch").rglob("*.h"))]
 extensions = [
@@ -36,6 +57,7 @@ extensions = [
 ]
 
 setup(
+    cmdclass={"build_ext": BuildKernels},
     options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         extensions,

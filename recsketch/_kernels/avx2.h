@@ -5,6 +5,7 @@
 #include "cpu.h"
 #include "positions.h"
 #include "types.h"
+#include "wide.h"
 
 #if RS_X86
 #define RS_AVX2 static inline RS_TARGET("avx2,popcnt")
@@ -60,11 +61,13 @@ RS_INTERLEAVE RS_AVX2 void rs_hash_avx2(const rs_quartic *quartic, const uint64_
     const rs_quartic q = *quartic;
     __m256i factors[RS_BLOCK_KEYS / 4], ys[RS_BLOCK_KEYS / 4], factor[4], y[4];
     for (size_t i = 0; i < count / 4; i += 4) {
+        rs_prefetch_next_block(codes + 2 * i);
         for (int j = 0; j < 4; j++) y[j] = RS_LOAD(codes + 4 * (i + j));
         for (int j = 0; j < 4; j++) y[j] = rs_hash_start_256(&q, y[j], &factor[j]);
         for (int j = 0; j < 4; j++) factors[i + j] = factor[j], ys[i + j] = y[j];
     }
     for (size_t i = 0; i < count / 4; i += 4) {
+        rs_prefetch_next_block(codes + count / 2 + 2 * i);
         for (int j = 0; j < 4; j++) y[j] = rs_hash_finish_256(&q, factors[i + j], ys[i + j]);
         for (int j = 0; j < 4; j++) RS_STORE(hashes + 4 * (i + j), y[j]);
     }

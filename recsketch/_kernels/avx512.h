@@ -2,11 +2,14 @@
 #ifndef RECSKETCH_AVX512_H
 #define RECSKETCH_AVX512_H
 
+#include <string.h>
+
 #include "cpu.h"
 #include "types.h"
+#include "wide.h"
 
 #if RS_X86
-#define RS_AVX512 static inline RS_TARGET("avx512f,avx512cd,avx512dq,popcnt")
+#define RS_AVX512 static inline RS_TARGET("avx512f,avx512cd,avx512dq,avx512bw,popcnt")
 #define RS_SWAP_HALVES _MM_PERM_CDAB
 
 /* fold(high * 2^64 + middle * 2^32 + low + c). The bounds are those of hash_code. */
@@ -19,10 +22,11 @@ RS_AVX512 __m512i rs_reduce_512(__m512i high, __m512i middle, __m512i low, uint6
     return _mm512_add_epi64(_mm512_and_si512(sum, prime), _mm512_srli_epi64(sum, 61));
 }
 
-/* Gives y, and y + u + c as the other factor. */
-RS_AVX512 __m512i rs_hash_start_512(const rs_quartic *q, __m512i code, __m512i *factor) {
-    __m512i spread = _mm512_mullo_epi64(_mm512_srli_epi64(code, 60), _mm512_set1_epi64(q->spread));
-    __m512i u = _mm512_add_epi64(_mm512_add_epi64(code, _mm512_set1_epi64(q->a)), spread);
+/* Gives y, and y + u + c as the other factor. offsets has what to add for each top four bits. */
+RS_AVX512 __m512i rs_hash_start_512(const rs_quartic *q, const __m512i *offsets, __m512i code,
+                                    __m512i *factor) {
+    __m512i top = _mm512_srli_epi64(code, 60);
+    __m512i u = _mm512_add_epi64(code, _mm512_permutex2var_epi64(offsets[0], top, offsets[1]));
     __m512i u1 = _mm512_shuffle_epi32(u, RS_SWAP_HALVES), cross = _mm512_mul_epu32(u, u1);
     __m512i y = rs_reduce_512(_mm512_mul_epu32(u1, u1), _mm512_add_epi64(cross, cross),
                               _mm512_mul_epu32(u, u), q->b);
@@ -43,11 +47,19 @@ RS_AVX512 __m512i rs_hash_finish_512(const rs_quartic *q, __m512i factor, __m512
 RS_AVX512 void rs_hash_avx512(const rs_quartic *quartic, const uint64_t *codes, size_t count,
                               uint64_t *hashes) {
     const rs_quartic q = *quartic;
-    __m512i factor[RS_BLOCK_KEYS / 8], y[RS_BLOCK_KEYS / 8];
-    for (size_t i = 0; i < count / 8; i++)
-        y[i] = rs_hash_start_512(&q, _mm512_loadu_si512(codes + 8 * i), &factor[i]);
-    for (size_t i = 0; i < count / 8; i++)
+    __m512i factor[RS_BLOCK_KEYS / 8], y[RS_BLOCK_KEYS / 8], offsets[2];
+    offsets[0] = _mm512_mullo_epi64(_mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7),
+                                    _mm512_set1_epi64(q.spread));
+    offsets[0] = _mm512_add_epi64(offsets[0], _mm512_set1_epi64(q.a));
+    offsets[1] = _mm512_add_epi64(offsets[0], _mm512_set1_epi64(8 * q.spread));
+    for (size_t i = 0; i < count / 8; i++) {
+        rs_prefetch_next_block(codes + 4 * i);
+        y[i] = rs_hash_start_512(&q, offsets, _mm512_loadu_si512(codes + 8 * i), &factor[i]);
+    }
+    for (size_t i = 0; i < count / 8; i++) {
+        rs_prefetch_next_block(codes + count / 2 + 4 * i);
         _mm512_storeu_si512(hashes + 8 * i, rs_hash_finish_512(&q, factor[i], y[i]));
+    }
 }
 
 RS_AVX512 __m512i rs_multiply_high_512(__m512i a, __m512i b) {
@@ -91,6 +103,29 @@ RS_AVX512 void rs_locate_avx512(const rs_layout *layout, const uint64_t *hashes,
     }
 }
 
+/* The prints of four buckets, side by side. */
+RS_AVX512 __m512i rs_load_buckets_512(const uint16_t *prints, const uint32_t *bucket) {
+    const __m128i *lines = (const __m128i *)prints;
+    __m512i four = _mm512_castsi128_si512(_mm_loadu_si128(lines + bucket[0]));
+    four = _mm512_mask_broadcast_i32x4(four, 0x00F0, _mm_loadu_si128(lines + bucket[1]));
+    four = _mm512_mask_broadcast_i32x4(four, 0x0F00, _mm_loadu_si128(lines + bucket[2]));
+    return _mm512_mask_broadcast_i32x4(four, 0xF000, _mm_loadu_si128(lines + bucket[3]));
+}
+
+RS_AVX512 void rs_match_avx512(const uint16_t *prints, size_t count, rs_block *block) {
+    const __m512i quarters = _mm512_setr_epi32(0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3);
+    for (size_t i = 0; i < count; i += 16) {
+        __m512i wanted = _mm512_loadu_si512(block->prints + i);
+        for (int j = 0; j < 16; j += 4) {
+            __m512i keys = _mm512_add_epi32(quarters, _mm512_set1_epi32(j));
+            uint32_t masks =
+                _mm512_cmpeq_epi16_mask(rs_load_buckets_512(prints, block->bucket + i + j),
+                                        _mm512_permutexvar_epi32(keys, wanted));
+            memcpy(block->match + i + j, &masks, 4);
+        }
+    }
+}
+
 /* Appends the positions that the mask has, as bytes, and returns how many. */
 RS_AVX512 size_t rs_list_positions_512(uint8_t *list, __mmask16 mask, __m512i positions) {
     _mm_storeu_si128((__m128i *)list,
@@ -124,6 +159,7 @@ RS_AVX512 void rs_list_avx512(uint32_t first_in_base, size_t count, rs_block *bl
 #else
 #define rs_hash_avx512(quartic, codes, count, hashes) ((void)0)
 #define rs_locate_avx512(layout, hashes, count, block) ((void)0)
+#define rs_match_avx512(prints, count, block) ((void)0)
 #define rs_list_avx512(first_in_base, count, block) ((void)0)
 #endif
 

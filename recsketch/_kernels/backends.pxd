@@ -20,6 +20,7 @@ cdef extern from "avx2.h" nogil:
 cdef extern from "avx512.h" nogil:
     void rs_hash_avx512(const Quartic*, const uint64_t*, size_t, uint64_t*)
     void rs_locate_avx512(const Layout*, const uint64_t*, size_t, Block*)
+    void rs_match_avx512(const uint16_t*, size_t, Block*)
     void rs_list_avx512(uint32_t, size_t, Block*)
 
 
@@ -63,10 +64,12 @@ cdef inline void locate(
 cdef inline void match_prints(
     int backend, const uint16_t* prints, size_t count, Block* block
 ) noexcept nogil:
-    if backend == PORTABLE:
-        match_block(prints, count, block)
-    else:  # eight prints fill only 128 bits, so wider vectors would save no load
+    if backend == AVX512:
+        rs_match_avx512(prints, count, block)
+    elif backend == AVX2:
         rs_match_avx2(prints, count, block)
+    else:
+        match_block(prints, count, block)
 
 
 cdef inline void list_positions(

@@ -15,7 +15,8 @@ static inline int rs_has_avx2(void) {
 
 static inline int rs_has_avx512(void) {
     return rs_has_avx2() && __builtin_cpu_supports("avx512f") &&
-           __builtin_cpu_supports("avx512cd") && __builtin_cpu_supports("avx512dq");
+           __builtin_cpu_supports("avx512cd") && __builtin_cpu_supports("avx512dq") &&
+           __builtin_cpu_supports("avx512bw");
 }
 #elif defined(_M_X64) && defined(_MSC_VER) && !defined(__clang__) && !defined(_M_ARM64EC)
 #define RS_X86 1
@@ -35,7 +36,9 @@ static inline int rs_has(unsigned features, unsigned registers) {
 }
 
 static inline int rs_has_avx2(void) { return rs_has(1u << 5, 0x06); }
-static inline int rs_has_avx512(void) { return rs_has(1u << 16 | 1u << 17 | 1u << 28, 0xE6); }
+static inline int rs_has_avx512(void) {
+    return rs_has(1u << 16 | 1u << 17 | 1u << 28 | 1u << 30, 0xE6);
+}
 #else
 #define RS_X86 0
 #endif

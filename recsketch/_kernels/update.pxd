@@ -4,9 +4,9 @@
 from libc.stdint cimport INT32_MAX, int64_t, uint64_t
 
 from recsketch._kernels.address cimport BLOCK_KEYS, CELLS, bucket_of, minus_of, plus_of, print_of
-from recsketch._kernels.backends cimport LANES, hash_codes
+from recsketch._kernels.backends cimport LANES, PORTABLE, hash_codes
 from recsketch._kernels.codes cimport signed_code
-from recsketch._kernels.field cimport prefetch
+from recsketch._kernels.field cimport prefetch_next_block
 from recsketch._kernels.floors cimport survey
 from recsketch._kernels.probe cimport probe
 from recsketch._kernels.reshape cimport reshape
@@ -93,8 +93,9 @@ cdef inline Outcome add_run(Sketch* sketch, Run* run) noexcept nogil:
                 converted[i] = signed_code(<int64_t>work.codes[i], mask)
             work.codes = converted
         hash_codes(sketch.backend, &sketch.quartic, work.codes, work.count, hashes)
-        for i in range(run.done + work.count, min(run.done + 2 * work.count, run.count), 8):
-            prefetch(run.codes + i)  # the next block arrives while this one is added
+        if run.kind == SIGNED or sketch.backend == PORTABLE:  # or else the hash has done this
+            for i in range(0, work.count, 8):
+                prefetch_next_block(run.codes + run.done + i)
         staged = 0
         if work.count >= LANES and only_grows(sketch, &work):
             probe(sketch.backend, &sketch.table, work.codes, hashes, work.count, &work.block)

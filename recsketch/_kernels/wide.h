@@ -5,6 +5,8 @@
 
 #include <stdint.h>
 
+#include "types.h"
+
 #if defined(_MSC_VER) && defined(_M_X64)
 #include <intrin.h>
 #endif
@@ -55,6 +57,11 @@ static inline void rs_prefetch(const void *address) {
 #else
     (void)address;
 #endif
+}
+
+/* Hashing leaves the memory bus idle. The address may be past the array: a prefetch cannot fault. */
+static inline void rs_prefetch_next_block(const uint64_t *code) {
+    rs_prefetch((const void *)((uintptr_t)code + RS_BLOCK_KEYS * sizeof *code));
 }
 
 #endif

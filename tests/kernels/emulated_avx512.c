@@ -13,6 +13,7 @@ typedef union {
     simde__m512i whole;
     simde__m128i quarter;
     uint32_t word[16];
+    uint16_t half[32];
     uint8_t byte[64];
 } lanes;
 
@@ -41,6 +42,15 @@ static simde__m128i narrowed(simde__m512i a) {
     return out.quarter;
 }
 
+static uint32_t equal_halves(simde__m512i a, simde__m512i b) {
+    lanes x = {a}, y = {b};
+    uint32_t mask = 0;
+    for (int i = 0; i < 32; i++) mask |= (uint32_t)(x.half[i] == y.half[i]) << i;
+    return mask;
+}
+
+#undef _mm512_cmpeq_epi16_mask
+#define _mm512_cmpeq_epi16_mask equal_halves
 #define __mmask16 simde__mmask16
 #define _MM_PERM_CDAB 0xB1
 #define _mm512_mask_shuffle_epi32 shuffled
@@ -98,6 +108,18 @@ int main(void) {
         rs_locate_avx512(&layout, hashes, count, &wide);
         SAME(narrow.bucket, wide.bucket, count);
         SAME(narrow.prints, wide.prints, count);
+
+        static rs_block few;
+        uint16_t prints[64 * 8];
+        uint8_t match[RS_BLOCK_KEYS];
+        for (size_t i = 0; i < 64 * 8; i++) prints[i] = random_word() >> 61;
+        for (size_t i = 0; i < count; i++)
+            few.bucket[i] = random_word() >> 58, few.prints[i] = (random_word() >> 61) * 0x10001;
+        rs_match_avx2(prints, count, &few);
+        memcpy(match, few.match, count);
+        memset(few.match, 0, count);
+        rs_match_avx512(prints, count, &few);
+        SAME(match, few.match, count);
 
         for (size_t i = 0; i < count; i++)
             narrow.match[i] = wide.match[i] = random_word() >> 63 ? random_word() >> 56 : 0;
