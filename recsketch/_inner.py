@@ -6,6 +6,7 @@ the key's count, its cells estimate it.
 """
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +14,29 @@ from numpy.typing import NDArray
 from recsketch import _readout
 from recsketch._core import State
 from recsketch._cores import Shares, ramp
-from recsketch._levels import Floats, Levels
-from recsketch._slots import CELLS, Slots, doubts
+from recsketch._levels import Floats, Integers, Levels
+from recsketch._slots import Slots, doubts
 from recsketch._sums import clamped, crowding, exactly, hidden_keys, reach
 from recsketch.estimate import Estimate
 
 Codes = NDArray[np.uint64]
+
+
+class _Counts(NamedTuple):
+    """What one stream says of some keys."""
+
+    values: Floats
+    noise: Floats
+    known: Floats
+    """The value again if it can be trusted, or else 0."""
+
+    def take(self, positions: Integers) -> Self:
+        return self._make(column[positions] for column in self)
+
+    @property
+    def known_noise(self) -> Floats:
+        noise: Floats = self.noise * (self.known != 0)
+        return noise
 
 
 class _Side:
@@ -26,29 +44,26 @@ class _Side:
         self.state, self.levels = state, Levels(state)
         self.heavy = self.levels.slots_above(1)
 
-    def read(self, codes: Codes) -> tuple[Floats, Floats, Floats]:
-        """Each key's count, its noise, and the count again if it can be trusted, or else 0."""
+    def read(self, codes: Codes) -> _Counts:
         state, levels = self.state, self.levels
         slots, exact_counts, plus, minus = _readout.addresses(state, codes)
         counts, noise = exact_counts.astype(np.float64), np.zeros(len(codes))
         if not levels.depth:
-            return counts, noise, counts
+            return _Counts(counts, noise, counts)
 
         # A light key is held for its noise as often as not. Back in the cells it has no bias.
         trusted = doubts(levels.held.marks) == 0
         trusted[self.heavy] = True
-        lines = _readout.cells_with(state, np.flatnonzero(~trusted)).astype(np.float64)
-        bucket_noise = np.sqrt(np.einsum("ij,ij->i", lines, lines) / (2 * (CELLS - 1)))
-
         in_level = np.flatnonzero(plus >= 0)
         is_held = (slots[in_level] >= 0) & trusted[slots[in_level]]
         held, loose = in_level[is_held], in_level[~is_held]
         noise[held] = levels.count_noise(slots[held])
-        noise[loose] = bucket_noise[plus[loose] // CELLS]
         known = counts.copy()
         known[loose] = 0
-        counts[loose] = (lines.flat[plus[loose]] - lines.flat[minus[loose]]) / 2
-        return counts, noise, known
+        counts[loose], noise[loose] = _readout.read_cells(
+            state, trusted.view(np.uint8), plus[loose], minus[loose]
+        )
+        return _Counts(counts, noise, known)
 
 
 def inner(first: State, second: State, z: float) -> Estimate:
@@ -58,44 +73,52 @@ def inner(first: State, second: State, z: float) -> Estimate:
     heavy = [side.levels.held.codes[side.heavy] for side in sides]
     codes = np.sort(np.concatenate([Slots(*_readout.base_keys(sides[0].state)).codes, *heavy]))
     codes = codes[np.append(True, codes[1:] != codes[:-1])[: len(codes)]]
-    (a, a_noise, a_known), (b, b_noise, b_known) = (side.read(codes) for side in sides)
+    a, b = (side.read(codes) for side in sides)
     a_limits, b_limits = (side.levels.thresholds[:depth] for side in sides)
+
     # The keys that no core has are all in the base, and go through the recursion as one.
-    in_core = np.abs(a_known) > a_limits.min(initial=np.inf)
-    in_core |= np.abs(b_known) > b_limits.min(initial=np.inf)
-    cored, light = np.flatnonzero(in_core), 1.0 - in_core
-
-    def pooled(values: Floats) -> Floats:
-        return np.append(values[cored], (values * light).sum())
-
+    in_core = np.abs(a.known) > a_limits.min(initial=np.inf)
+    in_core |= np.abs(b.known) > b_limits.min(initial=np.inf)
+    cored = np.flatnonzero(in_core)
     shares = Shares(
         np.maximum(
-            ramp(np.append(a_known[cored], 0), a_limits),
-            ramp(np.append(b_known[cored], 0), b_limits),
+            ramp(np.append(a.known[cored], 0), a_limits),
+            ramp(np.append(b.known[cored], 0), b_limits),
         ),
         np.append(np.minimum(_readout.depths_of(first, codes[cored]), depth), depth),
     )
-    value = shares.fold(pooled(a * b))
-    weights = shares.coefficients()
-    # Two keys that share a cell can each disturb the other, which at most doubles the variance.
-    noise = 2 * float(weights**2 @ pooled((a * b_noise) ** 2 + (b * a_noise) ** 2))
+    products, coefficients = a.values * b.values, shares.coefficients()
+    light = np.where(in_core, 0.0, products)
+    value = shares.fold(np.append(products[cored], light.sum()))
+    squares = np.append(products[cored] ** 2, (light**2).sum())
+
+    weights = np.full(len(codes), coefficients[-1])
+    weights[cored] = coefficients[:-1]
+    noisy = np.flatnonzero(a.noise + b.noise)
+    noise, drift, excess = _noise(a.take(noisy), b.take(noisy), weights[noisy], in_core[noisy])
     if not first.gross or not second.gross or not (depth or noise):
         return exactly(value)
-    variance = noise + float((weights * shares.variances()) @ pooled((a * b) ** 2))
+    variance = noise + float((coefficients * shares.variances()) @ squares)
     (a_hidden, multiples), (b_hidden, _) = hidden_keys(a_limits), hidden_keys(b_limits)
     jump = float((a_hidden * b_hidden * multiples).max(initial=0))
-    # Held counts run low by up to half their noise, and that does not average out.
-    lows = np.abs(a_known) * b_noise * (b_known != 0) + np.abs(b_known) * a_noise * (a_known != 0)
-    drift = float(weights @ pooled(lows)) / 2
     # The ghosts of the two streams may be the same keys.
     drift += 1.5 * math.prod(float(np.linalg.norm(side.levels.ghosts)) for side in sides)
-    above = reach(variance, jump, z) + drift
-    lifted = crowding(a_known, a_noise * (a_known != 0)) + crowding(
-        b_known, b_noise * (b_known != 0)
-    )
-    excess = float(weights[:-1] @ np.abs(a * b * lifted)[cored])
+    above, below = reach(variance, jump, z) + drift, reach(variance, 0, z) + excess
     signed = first.deletions or second.deletions
-    below = (above if signed else reach(variance, 0, z)) + excess
-    above = below if signed else above
+    if signed:
+        above = below = above + excess
     most = float(first.gross * second.gross)
     return clamped(Estimate(value, value - below, value + above), -most if signed else 0, most)
+
+
+def _noise(
+    a: _Counts, b: _Counts, weights: Floats, in_core: NDArray[np.bool_]
+) -> tuple[float, float, float]:
+    """The variance from noise in the counts, and by how much it may lower and raise the sum."""
+    # Two keys that share a cell can each disturb the other, which at most doubles the variance.
+    variances = 2 * ((a.values * b.noise) ** 2 + (b.values * a.noise) ** 2)
+    # Held counts run low by up to half their noise, and that does not average out.
+    lows = (np.abs(a.known) * b.known_noise + np.abs(b.known) * a.known_noise) / 2
+    lifted = crowding(a.known, a.known_noise) + crowding(b.known, b.known_noise)
+    highs = in_core * np.abs(a.values * b.values) * lifted
+    return float(weights**2 @ variances), float(weights @ lows), float(weights @ highs)

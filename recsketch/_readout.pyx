@@ -6,18 +6,23 @@ from libc.string cimport memcpy
 
 from recsketch._core cimport State
 from recsketch._kernels.address cimport (
-    CELLS, SLOTS, depth_of, in_base, level_bucket, minus_of, plus_of
+    CELLS, SLOTS, bucket_of, depth_of, in_base, level_bucket, minus_of, plus_of
 )
 from recsketch._kernels.backends cimport hash_codes
+from recsketch._kernels.field cimport prefetch
 from recsketch._kernels.hashing cimport hash_code
 from recsketch._kernels.held cimport highest_bar, is_full
 from recsketch._kernels.join cimport slot_of
 from recsketch._kernels.rows cimport add_to_line, read_rows
 from recsketch._kernels.table cimport (
-    DOUBT_BITS, DOUBT_SHIFT, Table, cell_at, count_at, level_buckets, slot_total
+    DOUBT_BITS, DOUBT_SHIFT, Sketch, Table, cell_at, count_at, level_buckets, prefetch_slot,
+    slot_total
 )
 
 import numpy as np
+
+cdef enum:
+    LOOKAHEAD = 8
 
 
 cdef object copy_out(const void* source, size_t count, dtype):
@@ -130,6 +135,44 @@ def cells_with(State state not None, const Py_ssize_t[::1] slots):
     return result
 
 
+def read_cells(
+    State state not None, const uint8_t[::1] trusted, const int64_t[::1] plus,
+    const int64_t[::1] minus
+):
+    """The estimates from these cells, and their noise, with the untrusted held keys back in them."""
+    result = np.empty((2, len(plus)))
+    cdef double[:, ::1] rows = result
+    cdef const Py_ssize_t[::1] order = np.argsort(plus)
+    cdef int64_t line[CELLS]
+    cdef int64_t bucket = -1
+    cdef double noise = 0
+    cdef Py_ssize_t turn, i
+    for turn in range(len(order)):
+        i = order[turn]
+        if plus[i] // CELLS != bucket:
+            bucket = plus[i] // CELLS
+            noise = restored_line(&state.sketch, bucket, &trusted[0], line)
+        rows[0, i], rows[1, i] = (line[plus[i] % CELLS] - line[minus[i] % CELLS]) / 2.0, noise
+    return tuple(result)
+
+
+cdef inline double restored_line(
+    const Sketch* sketch, size_t bucket, const uint8_t* trusted, int64_t* line
+) noexcept nogil:
+    """Returns the line's noise."""
+    cdef const Table* table = &sketch.table
+    cdef double energy = 0
+    cdef size_t i
+    for i in range(CELLS):
+        line[i] = cell_at(table, bucket * CELLS + i)
+    for i in range(bucket * SLOTS, (bucket + 1) * SLOTS):
+        if not trusted[i]:
+            add_to_line(line, hash_code(&sketch.quartic, table.codes[i]), count_at(table, i))
+    for i in range(CELLS):
+        energy += <double>line[i] * <double>line[i]
+    return sqrt(energy / (2 * (CELLS - 1)))
+
+
 def addresses(State state not None, const uint64_t[::1] codes):
     """Each key's slot or -1, its count there, and its two cells or -1 for a key of the base."""
     cdef const Table* table = &state.sketch.table
@@ -137,8 +180,13 @@ def addresses(State state not None, const uint64_t[::1] codes):
     result = np.full((4, len(codes)), -1, np.int64)
     cdef int64_t[:, ::1] rows = result
     cdef int64_t line
+    cdef size_t ahead
     cdef Py_ssize_t i
     for i in range(len(codes)):
+        if i + LOOKAHEAD < len(codes):
+            ahead = <size_t>bucket_of(&table.layout, hashes[i + LOOKAHEAD]) * SLOTS
+            prefetch(table.prints + ahead)
+            prefetch_slot(table, ahead)
         rows[0, i] = slot_of(table, codes[i], hashes[i])
         rows[1, i] = count_at(table, rows[0, i]) if rows[0, i] >= 0 else 0
         if not in_base(&table.layout, hashes[i]):
