@@ -122,8 +122,11 @@ cdef inline Outcome step_unheld(Sketch* sketch, Step* step) noexcept nogil:
         return set_cells(table, cells, values, 2)
     cdef int64_t estimate = half_gap(values[0] - values[1], step.plus, step.minus)
     estimate = max(-sketch.gross if sketch.deletions else 0, min(estimate, sketch.gross))
+    cdef int64_t floor = floor_of(table, step.bucket)
+    if sketch.deletions and magnitude(estimate) <= floor:  # counts can fall, so gates do not hold
+        return set_cells(table, cells, values, 2)
     cdef uint64_t least = weakest(table, step.bucket)
-    cdef int64_t hurdle = max(to_beat(<int64_t>(least // SLOTS)), floor_of(table, step.bucket))
+    cdef int64_t hurdle = max(to_beat(<int64_t>(least // SLOTS)), floor)
     set_gate(table, step.bucket, hurdle)
     if magnitude(estimate) > hurdle:
         return swap_in(sketch, step, first + least % SLOTS, estimate)
@@ -140,7 +143,8 @@ cdef inline Outcome take_step(Sketch* sketch, Step* step) noexcept nogil:
     if lane == SLOTS:
         return step_unheld(sketch, step)
     cdef size_t slot = <size_t>step.bucket * SLOTS + lane
-    if sketch.deletions:
+    cdef int64_t count = count_at(table, slot) + step.weight
+    if sketch.deletions and magnitude(count) < magnitude(count_at(table, slot)):
         table.bars[step.bucket] = highest_bar(table, step.bucket)
-    settle(sketch, step, slot, count_at(table, slot) + step.weight)
+    settle(sketch, step, slot, count)
     return DONE

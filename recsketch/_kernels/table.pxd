@@ -12,6 +12,10 @@ from recsketch._kernels.field cimport prefetch, trailing_zeros
 from recsketch._kernels.hashing cimport Quartic
 
 
+cdef extern from "pages.h" nogil:
+    void ask_for_huge_pages "rs_ask_for_huge_pages" (void* start, size_t bytes)
+
+
 cdef enum Outcome:
     DONE = 0
     BASE_FULL
@@ -33,6 +37,7 @@ cdef enum:
     BASE_SHARE = 17          # of the rest, in parts of 32
     LEVEL_SHARE = 15
     LARGEST_LEVEL = 1 << 22  # the hash has 22 bits for the bucket
+    BEYOND_CACHE = 4 << 20   # a table of this many bytes is read from main memory
 
 
 ctypedef struct Shape:
@@ -216,6 +221,8 @@ cdef inline Outcome allocate(
     table.allocation = PyMem_RawMalloc(table.nbytes)
     if table.allocation == NULL:
         return NO_MEMORY
+    if table.nbytes >= BEYOND_CACHE:
+        ask_for_huge_pages(table.allocation, table.nbytes)
     # A bucket's codes fill one cache line, and so do its 16-bit cells.
     table.codes = <uint64_t*>(<char*>table.allocation + (0 - <uintptr_t>table.allocation) % 64)
     table.cells = table.codes + slots

@@ -1,0 +1,22 @@
+/* A hint to the operating system about a table's memory. */
+#ifndef RECSKETCH_PAGES_H
+#define RECSKETCH_PAGES_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__linux__) && !defined(RECSKETCH_PLAIN_C)
+#include <sys/mman.h>
+#endif
+
+/* With small pages, nearly every key of a large table would miss the TLB. A refusal is harmless. */
+static inline void rs_ask_for_huge_pages(void *start, size_t bytes) {
+#if defined(MADV_HUGEPAGE) && !defined(RECSKETCH_PLAIN_C)
+    size_t to_page = (0 - (uintptr_t)start) % 4096;
+    madvise((char *)start + to_page, (bytes - to_page) / 4096 * 4096, MADV_HUGEPAGE);
+#else
+    (void)start, (void)bytes;
+#endif
+}
+
+#endif
