@@ -1,6 +1,7 @@
 """Streams and ways of sketching them that are meant to catch an estimator out."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +40,9 @@ def plain(stream: np.ndarray, build: Callable[..., RecursiveSketch] = one_pass) 
     )
 
 
-def in_turn(stream: np.ndarray, memory: int, seed: int) -> RecursiveSketch:
-    """64 shards merged one after another."""
-    return sum(one_pass(shard, memory, seed) for shard in np.array_split(stream, 64))
+def in_turn(stream: np.ndarray, memory: int, seed: int, shards: int = 64) -> RecursiveSketch:
+    """Merged one after another."""
+    return sum(one_pass(shard, memory, seed) for shard in np.array_split(stream, shards))
 
 
 def changed(before: np.ndarray, after: np.ndarray, by_deleting: bool = False) -> Case:
@@ -102,6 +103,7 @@ CASES: dict[str, Callable[[], Case]] = {
     "a needle for F_4": lambda: plain(shuffled(needle_counts(k=4))),
     "zipf-0.7, 64 shards": lambda: plain(load("zipf-0.7"), in_shards),
     "bigrams, 64 shards in turn": lambda: plain(load("bigrams"), in_turn),
+    "ecoli-21, 150 shards in turn": lambda: plain(load("ecoli-21"), partial(in_turn, shards=150)),
     "5,000 keys at 150, 64 shards": lambda: plain(shuffled(plateau(5000, 150)), in_shards),
     "one half of zipf-0.7 less the other": lambda: changed(*np.array_split(load("zipf-0.7"), 2)),
     "one half of bigrams less the other": lambda: changed(*np.array_split(load("bigrams"), 2)),

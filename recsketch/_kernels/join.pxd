@@ -2,12 +2,14 @@
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from recsketch._kernels.address cimport SLOTS, base_bucket, in_base, level_bucket, print_of
+from recsketch._kernels.address cimport (
+    SLOTS, base_bucket, in_base, level_bucket, level_of, print_of
+)
 from recsketch._kernels.base cimport find_in_base
 from recsketch._kernels.held cimport doubt_of, find_held, highest_bar, is_full
 from recsketch._kernels.pool cimport Candidate, Pool
 from recsketch._kernels.rows cimport add_to_line, read_rows
-from recsketch._kernels.table cimport DOUBT_BITS, DOUBT_SHIFT, Sketch, Table, count_at
+from recsketch._kernels.table cimport DOUBT_BITS, DOUBT_SHIFT, Sketch, Table, count_at, magnitude
 
 
 cdef inline Py_ssize_t slot_of(const Table* table, uint64_t code, uint64_t hashed) noexcept nogil:
@@ -27,8 +29,21 @@ cdef inline uint8_t add_doubt(uint8_t mark, uint8_t other) noexcept nogil:
     return <uint8_t>(mark & ~DOUBT_BITS | min(doubt, <int>DOUBT_BITS))
 
 
+cdef inline bint is_drowned(
+    const Candidate* key, int64_t estimate, const Table* own, const Table* other
+) noexcept nogil:
+    """Whether a key of a quiet table would stay under the floor of a much louder one.
+
+    A bucket's keys all read the cells at once, so those that share a cell each take its noise.
+    Merge after merge into one sketch, that would feed on itself and grow into heavy keys.
+    """
+    cdef int level = level_of(key.hashed)
+    cdef int64_t size = max(magnitude(key.count), magnitude(key.count + estimate))
+    return size <= other.floors[level] and 3 * own.floors[level] < 2 * other.floors[level]
+
+
 cdef inline void join(
-    const Sketch* merged, Pool* pool, Candidate* key, const Table* other, int sign
+    const Sketch* merged, Pool* pool, Candidate* key, const Table* own, const Table* other, int sign
 ) noexcept nogil:
     """Add the key's count in the other table or, failing that, its estimate from the cells."""
     cdef Py_ssize_t slot = slot_of(other, key.code, key.hashed)
@@ -41,6 +56,8 @@ cdef inline void join(
         bucket = level_bucket(&other.layout, key.hashed)
         if is_full(other, bucket):
             taken = sign * read_rows(other, bucket, key.hashed)
+            if is_drowned(key, taken, own, other):
+                taken = 0
             key.mark = add_doubt(key.mark, doubt_of(other, bucket, highest_bar(other, bucket)))
     taken = min(taken, merged.gross - key.count)
     taken = max(taken, (-merged.gross if merged.deletions else 0) - key.count)

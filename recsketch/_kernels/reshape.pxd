@@ -19,6 +19,7 @@ from recsketch._kernels.table cimport (
 
 cdef inline void offer_slot(Move* move, Pool* pool, int side, size_t slot) noexcept nogil:
     cdef const Table* source = move.sides[side].table
+    cdef const Side* other = &move.sides[1 - side]
     cdef Candidate key
     key.code, key.mark = source.codes[slot], source.marks[slot]
     key.count = move.sides[side].sign * count_at(source, slot)
@@ -26,7 +27,7 @@ cdef inline void offer_slot(Move* move, Pool* pool, int side, size_t slot) noexc
     if move.side_count == 2:
         if side == 1 and slot_of(move.sides[0].table, key.code, key.hashed) >= 0:
             return  # offered from the other side
-        join(move.sketch, pool, &key, move.sides[1 - side].table, move.sides[1 - side].sign)
+        join(move.sketch, pool, &key, source, other.table, other.sign)
     offer(pool, &key)
 
 
