@@ -58,6 +58,12 @@ def test_joined_tables(shell, small_blocks):
     assert shell.counts("t.csv", "k\nk\n", "--column", "k") == {"k": 1}
 
 
+def test_a_joined_table_with_its_columns_in_another_order_is_told(shell):
+    joined = "id,name\n1,a\nname,id\nb,2\n"
+    assert "1 row with the header's names" in shell.scan("t.csv", joined, "--column", "name").err
+    assert not shell.scan("t.csv", "id,name\nmane,di\n", "--column", "name").err
+
+
 def test_a_row_of_totals_is_counted_and_told(shell):
     assert "totals" in shell.scan("t.csv", TABLE + "Total,,7\n", "--column", "user").err
 

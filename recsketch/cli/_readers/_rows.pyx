@@ -31,7 +31,8 @@ cdef class RowChecker:
 
     cdef readonly Stop stop
     cdef readonly Py_ssize_t cells  # in the last row that was looked at
-    cdef readonly Py_ssize_t empty_rows, repeated_headers
+    cdef readonly Py_ssize_t empty_rows, repeated_headers, reordered_headers
+    cdef Py_ssize_t header_sum
     cdef bytes header_owner
     cdef const uint8_t* header
     cdef Py_ssize_t header_size
@@ -47,6 +48,7 @@ cdef class RowChecker:
     def __init__(self, bytes delimiter, width, *, quotes, trim_start, trim_end, header=b""):
         self.header_owner = header
         self.header, self.header_size = self.header_owner, len(header)
+        self.header_sum = sum(header)
         self.delimiter, self.width = ord(delimiter), width
         self.quotes, self.trim_start, self.trim_end = quotes, trim_start, trim_end
         self.ends_cell[self.delimiter] = self.ends_cell[LF] = self.ends_cell[CR] = True
@@ -89,6 +91,8 @@ cdef class RowChecker:
             self.out = row_out
             self.repeated_headers += 1
             return
+        if 0 < size == self.header_size:
+            self.reordered_headers += self.has_the_names_of_the_header(row)
         if not self.filled:
             self.out = row_out
             # With one column, an empty row is how a missing cell is written.
@@ -97,6 +101,17 @@ cdef class RowChecker:
                 return
         self.out[0] = LF
         self.out += 1
+
+    cdef inline bint has_the_names_of_the_header(self, const uint8_t* row) noexcept nogil:
+        cdef Py_ssize_t i, total = 0
+        for i in range(self.header_size):
+            total += row[i]
+        if total != self.header_sum:
+            return False
+        with gil:
+            mark = bytes([self.delimiter])
+            names = sorted(self.header_owner.split(mark))
+            return sorted((<const char*>row)[:self.header_size].split(mark)) == names
 
     cdef inline void copy_cell(self) noexcept nogil:
         cdef const uint8_t* text = self.skip_pads(self.at)

@@ -162,6 +162,11 @@ class _Table:
             self._note(f"skipped {counted(checker.empty_rows, 'empty row')}")
         if checker.repeated_headers:
             self._note(f"skipped {counted(checker.repeated_headers, 'repeat')} of the header")
+        if checker.reordered_headers:
+            self._note(
+                f"counted {counted(checker.reordered_headers, 'row')} with the header's names in "
+                "another order as data; if tables were joined, pass each as a file of its own"
+            )
         if self._padded_cells:
             self._note(
                 f"spaces at the start or end of {counted(self._padded_cells, 'cell')} count as "
