@@ -19,7 +19,8 @@ from recsketch.recursion import Core, recursive_sum
 _SUSPECT = 0.85
 # A ghost's size is at least this uncertain, for two keys that share a cell can pass for one.
 _GHOST_NOISE = 0.2
-_TRAIT_BITS = 2**14 - 1  # 6 for a depth, 3 for a loudness and 5 for a doubt
+_TRAIT_BITS = 14  # 6 for a depth, 3 for a loudness and 5 for a doubt
+_GIANT = 2**47  # a smaller count leaves room for the traits in 64 bits
 
 
 class Shares(NamedTuple):
@@ -76,13 +77,13 @@ def _base_entries(counts: Integers, depth: int) -> Entries:
 def _held_entries(state: State, levels: Levels) -> Entries:
     slots = levels.slots_above(_SUSPECT)
     held = levels.held.take(slots)
-    traits = _readout.depths_of(state, held.codes) << 8 | levels.loudness[slots // SLOTS] << 5
-    traits |= doubts(held.marks)
-    # The traits take the last bits of the count's float, which are 0 for a count below 2^39.
-    bits = held.counts.astype(np.float64).view(np.int64) & ~_TRAIT_BITS
-    alike, sizes = np.unique(bits | traits, return_counts=True)
-    counts, traits = (alike & ~_TRAIT_BITS).view(np.float64), alike & _TRAIT_BITS
-    depths, loudness, doubt = traits >> 8, traits >> 5 & 7, traits & 31
+    depths, loudness = _readout.depths_of(state, held.codes), levels.loudness[slots // SLOTS]
+    whole, doubt = held.counts.astype(np.int64), doubts(held.marks)
+    tags = np.where(np.abs(whole) < _GIANT, whole, _GIANT + slots)
+    tags = tags << _TRAIT_BITS | depths << 8 | loudness << 5 | doubt
+    _, first, sizes = np.unique(tags, return_index=True, return_counts=True)
+    counts = whole[first].astype(np.float64)
+    depths, loudness, doubt = depths[first], loudness[first], doubt[first]
     noise = noise_of_counts(doubt, levels.noise_at(depths, loudness), levels.deletions)
     return Entries(
         counts, sizes.astype(np.float64), depths, noise, luck_of_counts(counts, doubt, noise)
@@ -102,7 +103,8 @@ class Sample:
         with state:
             self.total, self.gross, self.deletions = state.total, state.gross, state.deletions
             levels = Levels(state)
-            parts = [_base_entries(_readout.base_keys(state)[1], levels.depth)]
+            base = _readout.base_keys(state)[1]
+        parts = [_base_entries(base, levels.depth)]
         signs = (1, -1) if self.deletions else (1,)  # the cells do not tell a ghost's sign
         parts += [_held_entries(state, levels)]
         parts += [_ghost_entries(levels, sign, 1 / len(signs)) for sign in signs]
@@ -113,6 +115,18 @@ class Sample:
         self.exact = levels.depth == 0
         self.shares = Shares(ramp(self.counts, self.thresholds), self.depths)
         self.coefficients = self.shares.coefficients()
+
+        # The total less the keys that every core has is taken in integers: beside a count of 2^58,
+        # a float would lose the light keys.
+        sure = 2 * self.thresholds.max(initial=0)
+        self.light_total = self.total - sum(
+            int(counts[np.abs(counts) >= sure].sum(dtype=np.int64))
+            for counts in (base, levels.held.counts)
+        )
+        self.light_counts: Floats = np.where(np.abs(self.counts) >= sure, 0.0, self.counts)
+        """What each entry has of `light_total`."""
+        ghosts = slice(len(parts[0].counts) + len(parts[1].counts), None)
+        self.light_counts[ghosts] = self.counts[ghosts]
 
     @cached_property
     def variances(self) -> Floats:
@@ -126,6 +140,11 @@ class Sample:
         lower = Shares(ramp(self.counts, _SUSPECT * self.thresholds), self.depths)
         coefficients: Floats = np.maximum(self.coefficients, lower.coefficients())
         return coefficients
+
+    @cached_property
+    def noisy(self) -> Integers:
+        """The entries of the cores whose counts began as estimates."""
+        return np.flatnonzero((self.noise > 0) & (self.coefficients > 0))
 
     @property
     def blind(self) -> float:

@@ -6,7 +6,7 @@ the key's count, its cells estimate it.
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +30,8 @@ class _Counts(NamedTuple):
     known: Floats
     """The value again if it can be trusted, or else 0."""
 
-    def take(self, positions: Integers) -> Self:
-        return self._make(column[positions] for column in self)
+    def take(self, positions: Integers) -> "_Counts":
+        return _Counts(*(column[positions] for column in self))
 
     @property
     def known_noise(self) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from recsketch._core import State
 from recsketch._cores import Sample
 from recsketch._levels import Floats, proves_negative
-from recsketch._sums import clamped, estimate_sum, exactly
+from recsketch._sums import clamped, dense_probes, estimate_sum, exactly
 from recsketch.estimate import Estimate
 
 # Variances square the values and cumulants cube them, which must stay below 2^1024.
@@ -151,7 +151,7 @@ def _band(sample: Sample, low: float, high: float, z: float) -> Estimate:
     def inside(frequencies: Floats) -> Floats:
         return ((np.abs(frequencies) >= low) & (np.abs(frequencies) < high)).astype(np.float64)
 
-    estimate = estimate_sum(sample, inside, z, smooth=False, probes=np.array([low]))
+    estimate = estimate_sum(sample, inside, z, probes=np.array([low]))
     known = sample.noise == 0
     least = float(sample.sizes[known] @ inside(sample.counts[known]))
     return clamped(estimate, least, sample.gross // low)
@@ -181,8 +181,7 @@ def gsum(sample: Sample, g: Callable[[Floats], Any], z: float) -> Estimate:
     with np.errstate(over="ignore"):
         unit = float(np.abs(checked(sample.counts)).max(initial=0))
     unit = math.ldexp(1.0, math.frexp(unit)[1] - 1) if unit else 1.0  # a power of two is exact
-    probes = np.exp2(np.arange(1, math.log2(max(sample.blind, 1)), 0.25)).round()
-    estimate = estimate_sum(sample, lambda f: checked(f) / unit, z, smooth=False, probes=probes)
+    estimate = estimate_sum(sample, lambda f: checked(f) / unit, z, dense_probes(sample))
     estimate = _mapped(estimate, lambda x: x * unit)
     if not math.isfinite(estimate.value):
         raise OverflowError("the sum of g is beyond the range of a float; scale g down")

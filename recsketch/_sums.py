@@ -18,6 +18,9 @@ _LOW_BIAS = 0.25
 # Noise lifts more keys over a threshold than it drops under it, as light keys outnumber heavy ones.
 # If their number falls as f^-a, a key's term is too large by a(a + 1) / 2 times (σ / f)².
 _CROWDING = 6  # a = 3
+# A step of g within this many standard deviations of a count may be on either side of the truth.
+_WINDOW = 2.5
+_MOST_PROBES = 1 << 15
 
 
 def exactly(value: float) -> Estimate:
@@ -58,10 +61,8 @@ def crowding(counts: Floats, noise: Floats) -> Floats:
     return fractions
 
 
-def estimate_sum(
-    sample: Sample, g: Function, z: float, *, smooth: bool = True, probes: Floats | None = None
-) -> Estimate:
-    """`g` may have steps unless `smooth`. `probes` are more frequencies to try unseen keys at."""
+def estimate_sum(sample: Sample, g: Function, z: float, probes: Floats | None = None) -> Estimate:
+    """`g` is smooth, unless it comes with `probes`: magnitudes that show all of its steps."""
     counts, sizes = sample.counts, sample.sizes
     values = g(counts)
     if sample.exact:
@@ -75,15 +76,18 @@ def estimate_sum(
     def rest(frequencies: Floats) -> Floats:
         return g(frequencies) - slope * frequencies
 
-    rests = values - slope * counts
-    value = sample.shares.fold(sizes * rests) + slope * sample.total
+    rests = values - slope * sample.light_counts
+    value = sample.shares.fold(sizes * rests) + slope * sample.light_total
 
     terms = sample.generous_coefficients * sample.variances * rests**2
     variance = float(terms.sum())
     # The typical step of the sum, signed, from its third cumulant.
     skew = float(terms @ (rests * sample.coefficients)) / variance if variance else 0.0
     below, above = _unseen_jumps(sample, rest, z, probes)
-    noise, lowered, raised = _noise(sample, rest, smooth)
+    noise, lowered, raised = _noise(sample, rest, smooth=probes is None)
+    if probes is not None:
+        dips, peaks = _narrow_steps(sample, rest, probes)
+        lowered, raised = lowered + dips, raised + peaks
     low = value - reach(variance + noise, max(below, -skew), z) - lowered
     high = value + reach(variance + noise, max(above, skew), z) + raised
     return Estimate(value, low, high)
@@ -111,12 +115,11 @@ def _unseen_jumps(
 
 def _noise(sample: Sample, rest: Function, smooth: bool) -> tuple[float, float, float]:
     """The variance from counts that began as estimates, and their bias down and up."""
-    noisy = np.flatnonzero((sample.noise > 0) & (sample.coefficients > 0))
-    if not len(noisy):
+    if not len(noisy := sample.noisy):
         return 0.0, 0.0, 0.0
     counts, weights, noise = sample.counts[noisy], sample.coefficients[noisy], sample.noise[noisy]
     # g is tried at whole frequencies only.
-    step = np.ceil(noise if smooth else 2.5 * noise)
+    step = np.ceil(noise if smooth else _WINDOW * noise)
     sign, magnitudes = np.sign(counts), np.abs(counts)
     middle = rest(counts)
     up = weights * (rest(sign * (magnitudes + step)) - middle)
@@ -134,3 +137,44 @@ def _noise(sample: Sample, rest: Function, smooth: bool) -> tuple[float, float, 
         biases += [steps, -steps]
     lowered, raised = (sum(max(0, side * bias) for bias in biases) for side in (-1, 1))
     return float(sizes @ slopes**2), lowered, raised
+
+
+def _windows(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """For each noisy entry: the least magnitude that it may have, its own, and the most."""
+    magnitudes = np.abs(sample.counts[sample.noisy])
+    step = np.ceil(_WINDOW * sample.noise[sample.noisy])
+    return np.maximum(magnitudes - step, 1), magnitudes, magnitudes + step
+
+
+def dense_probes(sample: Sample) -> Floats:
+    """For an unknown g: every magnitude that an unseen or noisy key may have, or a fine grid."""
+    least, _, most = _windows(sample)
+    order = np.argsort(least)
+    starts = np.append(1.0, least[order])
+    ends = np.maximum.accumulate(np.append(math.floor(sample.blind), most[order]) + 1)
+    starts[1:] = np.maximum(starts[1:], ends[:-1])  # no two ranges overlap now
+    covered = np.cumsum(ends - starts)
+    places = np.arange(0, covered[-1], max(1, math.ceil(covered[-1] / _MOST_PROBES)))
+    spread = (ends - covered)[covered.searchsorted(places, "right")] + places
+    light = np.exp2(np.arange(0, math.log2(max(sample.blind, 1)), 0.25)).round()
+    return np.unique(np.concatenate([spread, light]))
+
+
+def _narrow_steps(sample: Sample, rest: Function, probes: Floats) -> tuple[float, float]:
+    """How far g dips and peaks between the three points at which `_noise` tries it for a count."""
+    windows, signs = np.array(_windows(sample)), np.sign(sample.counts[sample.noisy])
+    weights = (sample.sizes * sample.coefficients)[sample.noisy]
+    starts, ends = probes.searchsorted(windows[0]), probes.searchsorted(windows[2], "right")
+    dips = peaks = 0.0
+    for sign in (1, -1):
+        chosen = np.flatnonzero((signs == sign) & (starts < ends))
+        if len(chosen):
+            chosen = chosen[np.argsort(starts[chosen])]  # or the gaps between would be long
+            values = np.append(rest(sign * probes), 0)
+            spans = np.column_stack([starts[chosen], ends[chosen]]).ravel()
+            tried = rest(sign * windows[:, chosen].ravel()).reshape(3, -1)
+            under = tried.min(axis=0) - np.minimum.reduceat(values, spans)[::2]
+            over = np.maximum.reduceat(values, spans)[::2] - tried.max(axis=0)
+            dips += float(weights[chosen] @ np.maximum(under, 0))
+            peaks += float(weights[chosen] @ np.maximum(over, 0))
+    return dips, peaks

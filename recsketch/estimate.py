@@ -31,6 +31,8 @@ class Estimate:
         return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
+        if self.exact and abs(self.value) <= 2**53 and self.value == round(self.value):
+            return f"{self.value:,.0f} (exact)"
         if self.exact:
             return f"{_number(self.value, 10)} (exact)"
         digits = self._telling_digits()

@@ -23,6 +23,7 @@ import dask.array as da  # noqa: E402
 import dask.bag as db  # noqa: E402
 import dask.dataframe as dd  # noqa: E402
 
+from recsketch import RecursiveSketch  # noqa: E402
 from recsketch.dask import sketch  # noqa: E402
 
 pytestmark = pytest.mark.cluster
@@ -210,3 +211,8 @@ def test_total_is_exact_after_a_worker_is_killed(client, tmp_path):
     assert marker.exists()
     assert before - set(client.run(os.getpid).values())
     assert contents(result) == (dict.fromkeys(range(1_000), 100), 100_000, 0)
+
+
+def test_update_points_a_dask_collection_to_this_module():
+    with pytest.raises(TypeError, match=r"recsketch\.dask\.sketch"):
+        RecursiveSketch().update(da.arange(5))

@@ -7,6 +7,7 @@ from recsketch import Estimate
     ("estimate", "text"),
     [
         (Estimate(1234567.0, 1234567.0, 1234567.0, True), "1,234,567 (exact)"),
+        (Estimate(1e12 + 1, 1e12 + 1, 1e12 + 1, True), "1,000,000,000,001 (exact)"),
         (Estimate(1234567.8, 1.2e6, 1.3e6), "1,234,568 (1,200,000 to 1,300,000)"),
         (Estimate(17.23456, 17.2111, 17.2587), "17.235 (17.211 to 17.259)"),
         (Estimate(4.321e20, 4e20, 5e20), "4.32e+20 (4e+20 to 5e+20)"),

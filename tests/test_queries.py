@@ -162,3 +162,33 @@ def test_a_sum_beyond_a_float_is_refused():
     for k in (1e-4, 5e-324):
         with pytest.raises(OverflowError, match="moment"):
             sketch.norm(k)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("late", [1, 50])
+def test_a_narrow_step_allows_for_the_noise_of_late_keys(late, sign):
+    held = []
+    for seed in SEEDS:
+        sketch = sketched(np.arange(200_000), seed)
+        sketch.update(np.arange(-late, 0), np.full(late, sign * 1000))
+        answers = *sketch.histogram([1000, 1001]), sketch.gsum(lambda f: f == sign * 1000)
+        held.append([holds(answer, late) for answer in answers])
+    assert np.mean(held, axis=0).min() >= 0.8
+
+
+@pytest.mark.parametrize("weight", [2**44 + 15, 10**16 + 12_345, 2**57 + 21])
+def test_a_giant_count_leaves_the_light_keys_alone(weight):
+    for seed in range(5):
+        sketch = RecursiveSketch("128KiB", seed)
+        sketch.add(-1, weight)
+        sketch.update(np.arange(20_000))
+        assert sketch.distinct().value == pytest.approx(20_001, abs=2)
+        assert sketch.norm(math.inf).value == float(weight)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_long_chain_of_merges_invents_no_heavy_key(seed):
+    parts = np.arange(7_200_000).reshape(600, -1)
+    merged = sum(sketched(part, seed, "256KiB") for part in parts)
+    assert merged.top() == []
+    assert merged.moment(3).value == pytest.approx(parts.size, rel=0.5)

@@ -43,6 +43,10 @@ def open_container(items: Any, coder: KeyCoder, role: str) -> Container:
         stored = type(items).__module__.startswith("pyarrow") and isinstance(items, Sized)
         length = len(items) if stored else None
         return Container(lambda: arrow_chunks(items, coder), length, not stored)
+    if hasattr(type(items), "__dask_graph__"):
+        raise TypeError(
+            f"{role} cannot be a Dask collection: use recsketch.dask.sketch(), or compute() it"
+        )
     if hasattr(type(items), "columns") and not isinstance(items, Iterator):
         # Iterating over a table would silently count the names of its columns.
         raise TypeError(

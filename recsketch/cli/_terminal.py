@@ -103,6 +103,8 @@ def _headed(rows: list[str]) -> list[_Line]:
 def _figure(estimate: Estimate, whole: bool, sign: str = "-") -> tuple[str, str]:
     """The value and the interval, with the digits that it takes to tell the ends apart."""
     value, low, high = estimate.value, estimate.low, estimate.high
+    if estimate.exact and abs(value) <= 2**53 and value == round(value):
+        return f"{round(value):{sign},}", "exact"
     if estimate.exact:
         return _number(value, 6, whole, sign), "exact"
     digits = 4
