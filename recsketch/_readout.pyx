@@ -139,7 +139,7 @@ def read_cells(
     State state not None, const uint8_t[::1] trusted, const int64_t[::1] plus,
     const int64_t[::1] minus
 ):
-    """The estimates from these cells, and their noise, with the untrusted held keys back in them."""
+    """The estimates from these cells and their noise, with the untrusted held keys put back."""
     result = np.empty((2, len(plus)))
     cdef double[:, ::1] rows = result
     cdef const Py_ssize_t[::1] order = np.argsort(plus)
