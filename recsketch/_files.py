@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import secrets
 import stat
 
 
@@ -19,7 +18,7 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
             file.write(data)
         return
     target = os.path.realpath(path)
-    draft = os.path.join(os.path.dirname(target), f".recsketch-{secrets.token_hex(8)}.tmp")
+    draft = os.path.join(os.path.dirname(target), f".recsketch-{os.urandom(8).hex()}.tmp")
     try:
         with open(draft, "xb") as file:
             if mode is not None:

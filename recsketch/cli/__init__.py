@@ -1,5 +1,7 @@
 """The `recsketch` command. docs/cli.md is its manual."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -17,6 +19,9 @@ _INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with `arguments`, or else those of the process, and give its exit status."""
+    if arguments is None:
+        # Python's last collections walk all of NumPy's objects: a twentieth of a one-second scan.
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,8 +1,9 @@
 """Feeding files to a sketch, the next chunk being read while the last is counted."""
 
 import os
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
 from recsketch import RecursiveSketch, _keys
@@ -13,6 +14,9 @@ from recsketch.cli._readers import read
 from recsketch.cli._readers.request import Chunk, Request
 from recsketch.cli._readers.source import open_source, stored_size
 from recsketch.cli._terminal import tell
+
+# The counter needs one chunk in hand and one in store to stay busy while the reader hashes a third.
+_TEXT_BACKLOG = 2
 
 
 def scan_files(sketch: RecursiveSketch, paths: list[str], request: Request) -> None:
@@ -58,17 +62,18 @@ def _count(sketch: RecursiveSketch, chunks: Iterator[Chunk]) -> None:
     """As `update` on each chunk, without its means to undo one: a failed scan keeps nothing."""
     # This thread does the reading, which can block on a pipe, because Ctrl-C interrupts only it.
     with ThreadPoolExecutor(1) as counter:
-        pending = None
+        pending: deque[Future[None]] = deque()
         for keys, weights in chunks:
             batches = _keys.open_source(keys, weights, sketch._state.coder).batches()
-            if pending:
-                # Hash while the counter is busy. The batches of text stay valid; others may not.
-                if isinstance(keys, _keys.TextRun) and not pending.done():
-                    batches = iter(list(batches))
-                pending.result()
-            pending = counter.submit(_add, sketch, batches)
-        if pending:
-            pending.result()
+            # The batches of text stay valid; others may not.
+            backlog = _TEXT_BACKLOG if isinstance(keys, _keys.TextRun) else 0
+            if backlog and sum(not work.done() for work in pending) >= backlog:
+                batches = iter(list(batches))  # hashes, which the counter has no time for
+            while len(pending) > backlog:
+                pending.popleft().result()
+            pending.append(counter.submit(_add, sketch, batches))
+        for work in pending:
+            work.result()
 
 
 def _add(sketch: RecursiveSketch, batches: Iterator[_keys.Batch]) -> None:
