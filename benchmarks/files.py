@@ -100,7 +100,9 @@ def compile_bytecode(folder: Path) -> None:
     """pip does this when it installs. Without it, each process would compile NumPy again."""
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
-    readers = [f"recsketch._io.{name}" for name in ("text", "delimited", "parquet")]
+    readers = [
+        f"recsketch._io.formats.{name}" for name in ("text", "delimited.reader", "parquet.reader")
+    ]
     run([sys.executable, "-c", f"import duckdb, runpy, recsketch.cli, {', '.join(readers)}"], 1)
 
 

@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport uint64_t
 
-from recsketch._kernels.table cimport Sketch
-from recsketch._kernels.run cimport Run
+from recsketch._kernels.table.sketch cimport Sketch
+from recsketch._kernels.update.run cimport Run
 from recsketch._keys.coder cimport KeyCoder
 from recsketch._state.labels cimport Labels
 from recsketch._state.lock cimport Lock

@@ -7,21 +7,21 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
-from recsketch._kernels.bins cimport add_run
-from recsketch._kernels.codes cimport HASHED, NATURAL, NO_KEY, negative_mask
-from recsketch._kernels.field cimport SKETCH_DRAWS, draw_word
-from recsketch._kernels.forecast cimport LONG_RUN, prepare_for
-from recsketch._kernels.hashing cimport seed_quartic
-from recsketch._kernels.noise_floors cimport survey
-from recsketch._kernels.reshape cimport rebuild
-from recsketch._kernels.run cimport SIGNED, Sums, weigh
-from recsketch._kernels.shape cimport FIXED_BYTES, Shape, label_room
-from recsketch._kernels.step cimport Step
-from recsketch._kernels.table cimport (
+from recsketch._kernels.update.bins cimport add_run
+from recsketch._kernels.hash.codes cimport HASHED, NATURAL, NO_KEY, negative_mask
+from recsketch._kernels.hash.field cimport SKETCH_DRAWS, draw_word
+from recsketch._kernels.update.forecast cimport LONG_RUN, prepare_for
+from recsketch._kernels.hash.polynomial cimport seed_quartic
+from recsketch._kernels.table.noise_floors cimport survey
+from recsketch._kernels.rebuild.reshape cimport rebuild
+from recsketch._kernels.update.run cimport SIGNED, Sums, weigh
+from recsketch._kernels.table.shape cimport FIXED_BYTES, Shape, label_room
+from recsketch._kernels.update.key cimport Step
+from recsketch._kernels.table.sketch cimport (
     DONE, Outcome, Table, allocate, duplicate, magnitude, release, table_bytes
 )
-from recsketch._kernels.update cimport add_key
-from recsketch._kernels.watch cimport end_watches
+from recsketch._kernels.update.loop cimport add_key
+from recsketch._kernels.update.watch cimport end_watches
 from recsketch._state.lock cimport begin_kernel, end_kernel
 from recsketch._state.pruning cimport add_label, add_labels, prune
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from recsketch._core import Holder, State
 from recsketch._keys import Batch, Stream, open_stream
-from recsketch._keys.containers import integers_of
+from recsketch._keys.containers.choice import integers_of
 
 # A larger sketch is not copied for a rollback: its input is checked in a dry run.
 _LARGEST_SNAPSHOT = 2 << 20

@@ -7,10 +7,10 @@ from typing import Any
 
 from recsketch import _arguments
 from recsketch._core import State
-from recsketch._estimator import movers, similarity
 from recsketch._estimator.levels import proves_negative
-from recsketch._estimator.pair_keys import PairKeys
-from recsketch._estimator.pairs import Pair
+from recsketch._estimator.pairs import movers, similarity
+from recsketch._estimator.pairs.keys import PairKeys
+from recsketch._estimator.pairs.sums import Pair
 from recsketch._estimator.sums import exactly
 from recsketch.estimate import Estimate
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from recsketch._clusters import Grouper, Groups, merged, merged_groups, update_groups
-from recsketch._io.derived import compound
+from recsketch._io.columns.derived import compound
 from recsketch.sketch import RecursiveSketch
 
 try:

@@ -10,15 +10,15 @@ from functools import partial
 from typing import Any, TypeVar
 
 from recsketch import _arguments
-from recsketch._io import frames
-from recsketch._io.counting import ColumnStates, key_step
-from recsketch._io.derived import compound
-from recsketch._io.errors import InputError, InputWarning, option
-from recsketch._io.options import make_request
-from recsketch._io.parallel import Step, available_cores
+from recsketch._errors import InputError, InputWarning, option
+from recsketch._io.columns.derived import compound
+from recsketch._io.columns.roles import Roles
+from recsketch._io.formats import frames
 from recsketch._io.request import Chunk, Request
-from recsketch._io.roles import Roles
-from recsketch._io.scanning import Pass, ScanStatus
+from recsketch._scan.counting import ColumnStates, key_step
+from recsketch._scan.driver import Pass, ScanStatus
+from recsketch._scan.options import make_request
+from recsketch._scan.parallel import Step, available_cores
 from recsketch.sketch import RecursiveSketch
 
 __all__ = ["InputError", "InputWarning", "Profile", "ScanStatus", "profile", "scan"]

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from recsketch import _arguments, _update
 from recsketch._arguments import z_score
 from recsketch._core import Holder, State
-from recsketch._estimator import heavy, inner, queries
+from recsketch._estimator import heavy, queries
 from recsketch._estimator.cache import forget, sample_of
-from recsketch._estimator.kinds import warn_of_mismatch
+from recsketch._estimator.pairs import inner
+from recsketch._estimator.pairs.kinds import warn_of_mismatch
 from recsketch._estimator.sizing import memory_for
 from recsketch._report.notebook import html_table
 from recsketch._storage import format as saved_format

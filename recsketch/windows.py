@@ -12,16 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recsketch import _arguments
-from recsketch._groups import readout, steps, times
+from recsketch._groups import readout, steps
 from recsketch._groups.clock import Clock
 from recsketch._groups.figures import Integers
 from recsketch._groups.rows import RowReader, Rows
 from recsketch._groups.store import Store
-from recsketch._groups.times import MICROSECOND
 from recsketch._keys import NATURAL
 from recsketch._keys.columns import Cells
 from recsketch._sketch_map import SketchMap
 from recsketch._storage.framing import WINDOWS_MAGIC
+from recsketch._time import instants as times
+from recsketch._time.instants import MICROSECOND
 from recsketch.comparison import Comparison
 from recsketch.estimate import Estimate
 from recsketch.sketch import RecursiveSketch

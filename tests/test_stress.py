@@ -297,7 +297,7 @@ def hashed():
     return keys, readout.hashes_of(RecursiveSketch()._state, keys)
 
 
-# The bits of the hash that the keys agree in, and their value. _kernels/address.pxd has the map.
+# The bits of the hash that the keys agree in, and their value. hash/address.pxd has the map.
 COLLISIONS = {
     "never sampled": (1, 1),
     "always sampled": (0x3FF, 0),

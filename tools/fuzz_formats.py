@@ -20,13 +20,13 @@ from random import Random
 import numpy as np
 
 from recsketch import InputError
-from recsketch._io.log_lines import TEXTS, read_fields
-from recsketch._io.logs import NAMES
-from recsketch._io.packets import Capture, DamageError, LinkTypeError
-from recsketch._io.repeats import KMER_LENGTHS, Repeats
-from recsketch._io.times import TimeReader
-from recsketch._keys.lazy import TextColumn
+from recsketch._io.formats.captures.packets import Capture, DamageError, LinkTypeError
+from recsketch._io.formats.reads.repeats import KMER_LENGTHS, Repeats
+from recsketch._io.formats.weblog.fields import TEXTS, read_fields
+from recsketch._io.formats.weblog.reader import NAMES
+from recsketch._keys.containers.lazy import TextColumn
 from recsketch._state import backend as backends
+from recsketch._time.column import TimeReader
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from naive_formats import captures, logs, reads, scanned

@@ -17,8 +17,8 @@ import zipfile
 import numpy as np
 
 import recsketch
-from recsketch._io.integers import plain_integers
-from recsketch._io.rows import Flag, RowScanner, split_row
+from recsketch._io.columns.integers import plain_integers
+from recsketch._io.formats.delimited.scanner import Flag, RowScanner, split_row
 
 PIECES = [bytes([byte]) for byte in b',,,;\t\n\n\r""\\# a1-.\0\x01\x1e\x1f{}[]:\xff']
 PIECES += [b"\r\n", b'""', b'\\"', b"key", b"sep=;\n", b"x" * 70, "é".encode(), b"#fields\t"]

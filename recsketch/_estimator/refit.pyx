@@ -10,7 +10,7 @@ product of their columns: 1 for a key with itself, and 0 for most pairs.
 from libc.math cimport fabs
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint64_t
 
-from recsketch._kernels.address cimport CELLS, SLOTS, minus_of, plus_of
+from recsketch._kernels.hash.address cimport CELLS, SLOTS, minus_of, plus_of
 
 import numpy as np
 

@@ -9,7 +9,7 @@ their count in the first stream, and each stratum's prior starts from that of th
 import numpy as np
 
 from recsketch._estimator.levels import Floats
-from recsketch._estimator.pairs import Pair, Sum
+from recsketch._estimator.pairs.sums import Pair, Sum
 
 # The share of the join by which the prior is taken to be wrong in ways that nothing shows. Readings
 # that are good to less than this stay much as they are.

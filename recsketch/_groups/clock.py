@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recsketch._groups import steps
-from recsketch._groups.times import DAY
+from recsketch._time.instants import DAY
 
 
 @dataclass

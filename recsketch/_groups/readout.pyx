@@ -10,7 +10,7 @@ from recsketch._groups.records cimport Record, read_record
 from recsketch._groups.store cimport Store, pour
 from recsketch._groups.summary cimport add_sums, remove_missing, select_heaviest
 from recsketch._groups.tally cimport Tally, add_up, free_tally, new_tally, read_log, tally_group
-from recsketch._kernels.codes cimport HASHED, NO_KEY
+from recsketch._kernels.hash.codes cimport HASHED, NO_KEY
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.coder cimport KeyCoder
 from recsketch._keys.polynomial cimport INTEGER, TEXT, TUPLE

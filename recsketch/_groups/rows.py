@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from recsketch._core import Holder
 from recsketch._keys import NO_KEY, KeyCoder
 from recsketch._keys.columns import Cells
-from recsketch._keys.containers import Container, open_container
+from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
 from recsketch._keys.weights import WeightReader
 

@@ -4,10 +4,10 @@ from libc.math cimport fabs, floor
 from libc.stdint cimport INT64_MIN, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from recsketch._kernels.codes cimport HASHED, NATURAL, NO_KEY
+from recsketch._kernels.hash.codes cimport HASHED, NATURAL, NO_KEY
 from recsketch._keys.buffers cimport data_of, tagged
 from recsketch._keys.coder cimport KeyCoder
-from recsketch._keys.labellers cimport Label, Labeller, as_labeller
+from recsketch._keys.codes.labellers cimport Label, Labeller, as_labeller
 from recsketch._keys.polynomial cimport AWARE, FLOAT, NAIVE
 
 from heapq import heappop, heappush

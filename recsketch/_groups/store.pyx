@@ -16,11 +16,11 @@ from recsketch._groups.directory cimport (
 )
 from recsketch._groups.records cimport Record, read_record, record_size, write_front
 from recsketch._groups.tally cimport LOOKAHEAD, Tally
-from recsketch._kernels.codes cimport HASHED, NO_KEY
-from recsketch._kernels.field cimport prefetch
+from recsketch._kernels.hash.codes cimport HASHED, NO_KEY
+from recsketch._kernels.hash.field cimport prefetch
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.coder cimport KeyCoder
-from recsketch._keys.labellers cimport Label, Labeller, as_labeller
+from recsketch._keys.codes.labellers cimport Label, Labeller, as_labeller
 
 import os
 

@@ -6,7 +6,7 @@ from libc.stdlib cimport llabs
 
 from recsketch._groups.records cimport Record
 from recsketch._groups.tally cimport Tally
-from recsketch._kernels.codes cimport NO_KEY
+from recsketch._kernels.hash.codes cimport NO_KEY
 
 
 cdef inline bint lighter(const Record* a, const Record* b) noexcept nogil:

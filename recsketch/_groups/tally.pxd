@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 from recsketch._groups.directory cimport DIRTY, Group, name_size, reallocated, scatter, slots_for
 from recsketch._groups.records cimport SHORTEST_RECORD, Record, read_record, write_record
-from recsketch._kernels.field cimport prefetch
+from recsketch._kernels.hash.field cimport prefetch
 
 cdef enum:
     LOOKAHEAD = 16

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# The kinds of code, as in _kernels/codes.pxd.
+# The kinds of code, as in _kernels/hash/codes.pxd.
 NATURAL, NEGATIVE, HASHED = 1, 2, 3
 
 # Bounds the scratch memory of an update, and the time before Ctrl-C is seen.

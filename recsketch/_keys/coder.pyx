@@ -15,7 +15,7 @@ from cpython.tuple cimport PyTuple_GET_ITEM, PyTuple_GET_SIZE
 from cpython.unicode cimport PyUnicode_AsEncodedString, PyUnicode_GetLength
 from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint64_t
 
-from recsketch._kernels.codes cimport HASHED, NATURAL, NEGATIVE
+from recsketch._kernels.hash.codes cimport HASHED, NATURAL, NEGATIVE
 from recsketch._keys.buffers cimport tagged
 from recsketch._keys.plain cimport NOT_PLAIN, STACK_CHARACTERS, plain_code, short_text_code
 from recsketch._keys.polynomial cimport (

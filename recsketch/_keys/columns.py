@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from recsketch._keys.batch import BATCH_KEYS, HASHED
 from recsketch._keys.coder import KeyCoder
-from recsketch._keys.labellers import ObjectLabeller, RowLabeller, TakenLabeller
+from recsketch._keys.codes.labellers import ObjectLabeller, RowLabeller, TakenLabeller
+from recsketch._keys.codes.numeric import row_codes
+from recsketch._keys.codes.objects import sequence_codes
 from recsketch._keys.labels import MAX_NESTING, integer_label
-from recsketch._keys.numeric import row_codes
-from recsketch._keys.objects import sequence_codes
 
 NO_KEY = 0
 

@@ -3,7 +3,7 @@
 from cpython.object cimport PyObject
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from recsketch._kernels.codes cimport HASHED, NO_KEY
+from recsketch._kernels.hash.codes cimport HASHED, NO_KEY
 from recsketch._keys.polynomial cimport (
     BYTES, REACH, TEXT, Polynomial, bytes_code, float_code, integer_code, put_utf8,
 )

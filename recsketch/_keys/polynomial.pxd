@@ -3,8 +3,10 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from recsketch._kernels.codes cimport HASHED, NATURAL, NEGATIVE, NO_KEY, negative_mask, signed_code
-from recsketch._kernels.field cimport (
+from recsketch._kernels.hash.codes cimport (
+    HASHED, NATURAL, NEGATIVE, NO_KEY, negative_mask, signed_code
+)
+from recsketch._kernels.hash.field cimport (
     KEY_DRAWS, canonical, draw_coefficient, fold, multiply, multiply_wide,
 )
 

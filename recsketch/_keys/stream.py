@@ -7,7 +7,7 @@ import numpy as np
 from recsketch._keys.batch import NATURAL, Batch, Stream
 from recsketch._keys.coder import KeyCoder
 from recsketch._keys.columns import NO_KEY, Cells, LastCells
-from recsketch._keys.containers import Container, open_container
+from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
 from recsketch._keys.weights import WeightReader
 

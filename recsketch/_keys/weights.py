@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from recsketch._keys.batch import NATURAL, NEGATIVE, WEIGHT_LIMIT
 from recsketch._keys.coder import KeyCoder
+from recsketch._keys.codes.numeric import signed_values
 from recsketch._keys.columns import Cells, Mask
 from recsketch._keys.decoding import decode
 from recsketch._keys.labels import COMPLEX, INTEGER
-from recsketch._keys.numeric import signed_values
 from recsketch._keys.scalars import REFUSAL, type_name
 
 _CODER = KeyCoder(0)

@@ -4,7 +4,7 @@ import os
 
 from recsketch._state.cpu import supported
 
-NAMES = ("portable", "avx2", "avx512")  # in the order of _kernels/backends.pxd
+NAMES = ("portable", "avx2", "avx512")  # in the order of _kernels/simd/backends.pxd
 AVAILABLE = tuple(name for name, present in zip(NAMES, supported(), strict=True) if present)
 
 

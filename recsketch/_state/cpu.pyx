@@ -1,6 +1,6 @@
 """What this CPU can run."""
 
-from recsketch._kernels.backends cimport has_avx2, has_avx512
+from recsketch._kernels.simd.backends cimport has_avx2, has_avx512
 
 
 def supported():

@@ -1,6 +1,6 @@
 from libc.stdint cimport uint64_t
 
-from recsketch._kernels.table cimport Sketch
+from recsketch._kernels.table.sketch cimport Sketch
 from recsketch._state.labels cimport Labels
 
 

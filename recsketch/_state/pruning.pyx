@@ -13,15 +13,15 @@ from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport llabs
 from libc.string cimport memset
 
-from recsketch._kernels.base_scan cimport clear_base_labelled
-from recsketch._kernels.codes cimport HASHED
-from recsketch._kernels.flags cimport KIND_BITS, LABELLED
-from recsketch._kernels.hashing cimport hash_code
-from recsketch._kernels.lookup cimport (
+from recsketch._kernels.table.base_scan cimport clear_base_labelled
+from recsketch._kernels.hash.codes cimport HASHED
+from recsketch._kernels.table.flags cimport KIND_BITS, LABELLED
+from recsketch._kernels.hash.polynomial cimport hash_code
+from recsketch._kernels.table.lookup cimport (
     count_in, flags_in, level_slots, prefetch_key, set_flags_in, slot_of
 )
-from recsketch._kernels.shape cimport label_room
-from recsketch._kernels.table cimport Sketch, Table
+from recsketch._kernels.table.shape cimport label_room
+from recsketch._kernels.table.sketch cimport Sketch, Table
 from recsketch._state.labels cimport HEAD, Labels, code_at, size_at, write_record
 
 import numpy as np

@@ -5,17 +5,17 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from recsketch._core cimport State
-from recsketch._kernels.address cimport (
+from recsketch._kernels.hash.address cimport (
     CELLS, SLOTS, depth_of, in_base, level_bucket, minus_of, plus_of
 )
-from recsketch._kernels.backends cimport hash_codes
-from recsketch._kernels.base_scan cimport Scan, scan_more, start_scan
-from recsketch._kernels.flags cimport ERROR_BITS, ERROR_SHIFT
-from recsketch._kernels.hashing cimport hash_code
-from recsketch._kernels.held cimport is_full, peak_minimum
-from recsketch._kernels.lookup cimport count_in, level_slots, prefetch_key, slot_of
-from recsketch._kernels.rows cimport add_to_line, read_rows
-from recsketch._kernels.table cimport Sketch, Table, cell_at, count_at, level_buckets
+from recsketch._kernels.simd.backends cimport hash_codes
+from recsketch._kernels.table.base_scan cimport Scan, scan_more, start_scan
+from recsketch._kernels.table.flags cimport ERROR_BITS, ERROR_SHIFT
+from recsketch._kernels.hash.polynomial cimport hash_code
+from recsketch._kernels.table.held cimport is_full, peak_minimum
+from recsketch._kernels.table.lookup cimport count_in, level_slots, prefetch_key, slot_of
+from recsketch._kernels.table.cells cimport add_to_line, read_rows
+from recsketch._kernels.table.sketch cimport Sketch, Table, cell_at, count_at, level_buckets
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The slots of a state, as Python sees them. The constants are those of _kernels/table.pxd."""
+"""The slots of a state, as Python sees them. The constants are those of the kernels."""
 
 from __future__ import annotations
 

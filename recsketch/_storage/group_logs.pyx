@@ -7,7 +7,7 @@ from recsketch._groups.directory cimport DIRTY, Group
 from recsketch._groups.records cimport Record, bytes_before_label, read_front
 from recsketch._groups.store cimport Store
 from recsketch._groups.tally cimport Tally, free_tally, new_tally, tally_group, write_log
-from recsketch._kernels.codes cimport HASHED, NEGATIVE, NO_KEY
+from recsketch._kernels.hash.codes cimport HASHED, NEGATIVE, NO_KEY
 from recsketch._keys.buffers cimport data_of
 
 import numpy as np

@@ -13,11 +13,11 @@ from recsketch._core import State
 from recsketch._groups import budget, readout
 from recsketch._groups.clock import Clock
 from recsketch._groups.store import Store
-from recsketch._groups.times import FIRST_TIME, LAST_TIME, LONGEST_DURATION
 from recsketch._keys import NATURAL
 from recsketch._storage import format as sketch_format
 from recsketch._storage import framing, group_logs
 from recsketch._storage.framing import GROUPS_MAGIC, WINDOWS_MAGIC
+from recsketch._time.instants import FIRST_TIME, LAST_TIME, LONGEST_DURATION
 
 VERSION = 1
 

@@ -4,13 +4,15 @@ from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64
 from libc.string cimport memcpy
 
 from recsketch._core cimport State
-from recsketch._kernels.address cimport CELLS, DEEPEST, LAST_LEVEL, Layout, fingerprint_of, in_base
-from recsketch._kernels.audit cimport audit_bucket, within
-from recsketch._kernels.base cimport add_to_base, prefetch_home
-from recsketch._kernels.hashing cimport hash_code
-from recsketch._kernels.noise_floors cimport reset_thresholds
-from recsketch._kernels.shape cimport Shape, most_base_keys, plan_levels
-from recsketch._kernels.table cimport (
+from recsketch._kernels.hash.address cimport (
+    CELLS, DEEPEST, LAST_LEVEL, Layout, fingerprint_of, in_base
+)
+from recsketch._kernels.table.audit cimport audit_bucket, within
+from recsketch._kernels.table.base cimport add_to_base, prefetch_home
+from recsketch._kernels.hash.polynomial cimport hash_code
+from recsketch._kernels.table.noise_floors cimport reset_thresholds
+from recsketch._kernels.table.shape cimport Shape, most_base_keys, plan_levels
+from recsketch._kernels.table.sketch cimport (
     DONE, Sketch, Table, allocate, level_buckets, magnitude, release, set_slot
 )
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import recsketch
 from recsketch import RecursiveSketch
-from recsketch._estimator.kinds import kinds_of, mismatch
+from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._report.model import Counted
 from recsketch._report.terminal import tell
 from recsketch.cli import _publishing, _saved, _scanning

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from recsketch._io import FORMATS
-from recsketch._io.options import delimiter_of
+from recsketch._io.formats.choice import FORMATS
 from recsketch._report.model import order_name
+from recsketch._scan.options import delimiter_of
 
 _FIGURES = ("total", "missing", "distinct", "entropy", "skew", "share", "name")
 

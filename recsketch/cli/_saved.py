@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext
 from typing import IO, Any, cast
 
 import recsketch
-from recsketch._io.source import read_standard_input, standard_input
+from recsketch._io.bytes.source import read_standard_input, standard_input
 from recsketch._storage.framing import GROUPS_MAGIC, SKETCH_MAGIC, WINDOWS_MAGIC
 from recsketch.cli._errors import STANDARD_INPUT, about
 

@@ -2,9 +2,9 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from recsketch._kernels.backends cimport hash_codes
-from recsketch._kernels.field cimport PAPER_DRAWS
-from recsketch._kernels.hashing cimport QUARTIC_DRAWS, Quartic, seed_quartic
+from recsketch._kernels.simd.backends cimport hash_codes
+from recsketch._kernels.hash.field cimport PAPER_DRAWS
+from recsketch._kernels.hash.polynomial cimport QUARTIC_DRAWS, Quartic, seed_quartic
 
 
 cdef enum:

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from recsketch._kernels.field cimport draw_word
+from recsketch._kernels.hash.field cimport draw_word
 
 ROW_LIMIT = MOST_ROWS
 

@@ -52,8 +52,8 @@ static simde__m512i widened(simde__m128i a) {
 #define _mm_popcnt_u32 __builtin_popcount
 #define _mm_popcnt_u64 __builtin_popcountll
 
-#include "avx2.h"
-#include "avx512.h"
+#include "simd/avx2.h"
+#include "simd/avx512.h"
 
 static uint64_t random_word(void) {
     static uint64_t state = 1;

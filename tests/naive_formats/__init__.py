@@ -14,7 +14,7 @@ def scanned(data, *columns, block=1 << 20, **options):
     `top` checks each key against its code, so this also shows that the kernels' codes are right.
     """
     with (
-        mock.patch("recsketch._io.source.BLOCK_BYTES", block),
+        mock.patch("recsketch._io.bytes.source.BLOCK_BYTES", block),
         warnings.catch_warnings(record=True) as notes,
     ):
         warnings.simplefilter("always", recsketch.InputWarning)

@@ -1,0 +1,1 @@
+"""Estimates from the sketches of several streams."""

@@ -1,0 +1,1 @@
+"""Listing, opening, unpacking and decoding."""

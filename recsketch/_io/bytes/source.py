@@ -1,0 +1,162 @@
+"""One input, a file or a pipe, as blocks of uncompressed bytes."""
+
+import io
+import itertools
+import os
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import IO, Any
+
+from recsketch._errors import InputError
+from recsketch._io.bytes.compression import BLOCK_BYTES, SUFFIXES, compression_of, unpack
+
+
+class Source:
+    """`head` is the start of the content, and `blocks` is all of it, to be read once.
+
+    The blocks do not depend on how a pipe's writer timed its bytes. Ctrl-C during the wait for
+    them ends the content there, so a reader deals with all that has arrived.
+    """
+
+    def __init__(
+        self,
+        file: IO[bytes],
+        path: str,
+        note: Callable[[str], None],
+        advance: Callable[[int], None],
+    ) -> None:
+        self.name = path
+        self.note = note
+        """Tells the user of something that was assumed or passed over."""
+        self.position = 0
+        """How many bytes of the file as it is stored have been dealt with."""
+        self.format = ""
+        self.alone = True
+        """There is no other input in the scan."""
+        self.ahead: Callable[[Iterator[Any]], Iterator[Any]] = iter
+        """Moves the making of the items to a thread of its own, if there is one to spare."""
+        self.absent: dict[str, InputError] = {}
+        self.interrupted = False
+        """Ctrl-C ended the content, perhaps in the middle of a record."""
+        self._file, self._advance = file, advance
+        self._size = size_of(file)
+        self._in_place = self._size is not None and file.tell() == 0
+        self.head, self.blocks = peek(self._stored_blocks())
+        compression = compression_of(self.head, os.path.splitext(path.lower())[1])
+        if compression:
+            self._in_place = False
+            self.head, self.blocks = peek(self._unpacked(self.blocks, compression))
+        self.suffixes = _format_suffixes(path, bool(compression))
+
+    def lacks(self, column: str, refusal: InputError) -> None:
+        """The reader counts the column as missing. That is an error if no other input has it."""
+        if self.alone:
+            raise refusal
+        self.absent[column] = refusal
+
+    def _unpacked(self, blocks: Iterator[bytes], compression: str) -> Iterator[bytes]:
+        try:
+            yield from unpack(blocks, compression, lambda: self.position, self.note)
+        except InputError:
+            if not self.interrupted:
+                raise
+
+    @contextmanager
+    def seekable(self) -> Iterator[IO[bytes]]:
+        """The content as a file that can seek: the input itself, or else a temporary copy."""
+        if self._in_place:
+            yield self._file
+            return
+        import tempfile
+
+        with tempfile.TemporaryFile() as copy:
+            copy.writelines(self.blocks)
+            yield copy
+
+    def reach(self, share: float) -> None:
+        """Set the position, for a reader that seeks."""
+        if self._in_place and self._size:
+            self.position = int(share * self._size)
+            self._advance(self.position)
+
+    def _stored_blocks(self) -> Iterator[bytes]:
+        ended = False
+        while not ended:
+            pieces, room = [], BLOCK_BYTES
+            try:
+                while room and (piece := _arrived(self._file, room)):
+                    pieces.append(piece)
+                    room -= len(piece)
+                    self.position += len(piece)
+                    self._advance(self.position)
+            except KeyboardInterrupt:
+                if self._size is not None:
+                    raise
+                self.interrupted = True
+            ended = room > 0 or self.interrupted
+            if pieces:
+                yield b"".join(pieces)
+
+
+def _format_suffixes(path: str, compressed: bool) -> list[str]:
+    """The `.csv` of t.csv.gz and t.csv.1. Compressed content may have any suffix after it."""
+    _, *parts = os.path.basename(path).lower().split(".")
+    suffixes = [f".{part}" for part in reversed(parts) if not part.isdigit()]
+    kept = [suffix for suffix in suffixes if suffix not in SUFFIXES]
+    return kept[: 2 if compressed and kept == suffixes else 1]
+
+
+def _arrived(file: IO[bytes], size: int) -> bytes:
+    """What has arrived, after waiting for at least one byte or the end."""
+    read = file.read1 if isinstance(file, io.BufferedReader) else file.read
+    piece = read(size)
+    if not piece and _is_non_blocking(file):
+        import select
+
+        select.select([file], [], [])
+        piece = read(size)
+    return piece
+
+
+def _is_non_blocking(file: IO[bytes]) -> bool:
+    with suppress(OSError, AttributeError, ValueError):
+        return not os.get_blocking(file.fileno())
+    return False
+
+
+def size_of(file: IO[bytes]) -> int | None:
+    """None unless it is a file on a disk or in memory. Others may block, or be slow to seek."""
+    if isinstance(file, io.BytesIO):
+        return file.getbuffer().nbytes
+    if isinstance(getattr(file, "raw", file), io.FileIO):
+        status = os.fstat(file.fileno())
+        return status.st_size if stat.S_ISREG(status.st_mode) else None
+    return None
+
+
+def standard_input() -> IO[bytes]:
+    if sys.stdin is None:
+        raise InputError("it is closed")
+    return sys.stdin.buffer
+
+
+def read_standard_input() -> bytes:
+    """All of it, even if it does not block."""
+    file, pieces = standard_input(), []
+    while piece := _arrived(file, BLOCK_BYTES):
+        pieces.append(piece)
+    return b"".join(pieces)
+
+
+def peek(blocks: Iterator[bytes], size: int = 1 << 16) -> tuple[bytes, Iterator[bytes]]:
+    """The first blocks joined, `size` bytes or more if there are that many, and all the blocks."""
+    first = []
+    for block in blocks:
+        first.append(block)
+        size -= len(block)
+        if size <= 0:
+            break
+    head = b"".join(first)
+    return head, itertools.chain([head] if head else [], blocks)

@@ -1,0 +1,1 @@
+"""What every format yields: chosen columns, derived columns and weights."""

@@ -1,0 +1,1 @@
+"""One module or folder for each format. `choice` picks the reader for an input."""

@@ -1,0 +1,1 @@
+"""CSV, TSV, and the logs that describe their own columns."""

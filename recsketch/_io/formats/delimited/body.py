@@ -1,0 +1,256 @@
+"""The rows below the header of a delimited table. Every cell is text; an empty one is missing."""
+
+import re
+from collections.abc import Callable, Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from recsketch._errors import InputError, counted, option
+from recsketch._io.bytes.decoding import LINE_LIMIT, OVER_THE_LIMIT, Lines, lone_cr_note
+from recsketch._io.columns.selection import Selection
+from recsketch._io.formats.delimited.first_rows import folded
+from recsketch._io.formats.delimited.layout import EXCEL_LINE, Layout
+from recsketch._io.formats.delimited.scanner import Flag, RowScanner, Stop, split_row
+from recsketch._io.request import Chunk, Request
+from recsketch._keys.containers.lazy import TextColumn
+
+_CHUNK_ROWS = 65_000
+_CHUNK_CELLS = 1 << 20
+# Each column of a chunk has a fixed cost, so blocks are joined for a table with many.
+_COLUMN_BYTES = 1 << 14
+_MOST_BLOCK_BYTES = 1 << 22
+_TOTALS = re.compile(rb'"?(grand )?(totals?|sum):?"?', re.IGNORECASE)
+_NO_QUOTES = f"if quotes are ordinary characters in this file, pass {option('quotes', False)}"
+_OWN_FILE = "if tables were joined, pass each as a file of its own"
+_BACKSLASH = option("escape", "\\")
+_COMMENT = option("comment", "#")
+
+# For each kind of row that gets a note: a noun to count them by, and the note.
+_NOTES = {
+    "empty": ("empty row", "skipped {count}"),
+    "header": ("repeat", "skipped {count} of the header"),
+    "title": ("repeat", "skipped {count} of the lines above the header"),
+    "comment": ("comment", "skipped {count}, from line {line:,} on"),
+    "remark": (
+        "row",
+        f"counted {{count}} as data that may be comments, from line {{line:,}} on; "
+        f"{_COMMENT} skips the lines that begin with that character",
+    ),
+    "like the header": (
+        "row",
+        f"counted {{count}} with the header's names as data, from line {{line:,}} on; {_OWN_FILE}",
+    ),
+    "spanning": (
+        "row",
+        "quotes join lines that each look like a whole row into {count}, from line {line:,} on; "
+        + _NO_QUOTES,
+    ),
+    "padded": (
+        "row",
+        "spaces at the start or end of a cell count as part of the key in {count}; "
+        f"{option('trim', True)} strips those outside quotes",
+    ),
+}
+
+
+class _Rows(NamedTuple):
+    """What one call of the scanner found."""
+
+    lines: Lines
+    text: NDArray[np.uint8]
+    flags: NDArray[np.uint8]
+    offsets: NDArray[np.int32]
+    starts: NDArray[np.int32]
+    stops: NDArray[np.int32]
+    stop: Stop
+
+    def written(self, row: int) -> bytes:
+        return self.lines.data[self.offsets[row] : self.offsets[row + 1]]
+
+    def line(self, row: int) -> int:
+        return self.lines.number_at(self.offsets.item(row))
+
+    def having(self, flags: int, without: int = 0) -> NDArray[np.bool_]:
+        return np.asarray(self.flags & int(flags | without) == int(flags))
+
+
+class Table:
+    def __init__(
+        self, layout: Layout, selection: Selection, request: Request, note: Callable[[str], None]
+    ) -> None:
+        self._layout, self._selection, self._request, self._note = layout, selection, request, note
+        self._wanted = selection.all
+        self._backslash = request.escape == "\\"
+        self._may_switch = layout.quotes and request.escape is None
+        self._scanner = self._new_scanner()
+        self._tally: dict[str, tuple[int, int]] = {}
+        """For each kind of row, how many there were and the line of the first."""
+        self._rows = 0
+        self._last_row = b""
+
+    def read(self, blocks: Iterator[Lines], interrupted: Callable[[], bool]) -> Iterator[Chunk]:
+        size = min(_COLUMN_BYTES * len(self._wanted), _MOST_BLOCK_BYTES)
+        waiting: list[Lines] = []
+        for lines in blocks:
+            waiting.append(lines)
+            if sum(len(part.data) for part in waiting) >= size:
+                waiting = yield from self._chunks(waiting, last=False)
+        yield from self._chunks(waiting, last=not interrupted())
+        self._leave_notes()
+
+    def _new_scanner(self) -> RowScanner:
+        layout, trim = self._layout, self._request.trim
+        words = [word for row in (layout.header, *layout.titles) for word in row]
+        return RowScanner(
+            layout.delimiter.encode(),
+            len(layout.names),
+            self._wanted,
+            keys=() if trim else self._selection.keys,
+            quotes=layout.quotes,
+            backslash=self._backslash,
+            comment=(layout.comment or "").encode(),
+            trim_start=trim or layout.spaced,
+            trim_end=trim,
+            spare=layout.spare,
+            missing=[text.encode(errors="surrogateescape") for text in layout.missing],
+            words=[*words, b"sep=", *(b"sep=%c" % byte for byte in b",;|\t")],
+        )
+
+    def _chunks(self, parts: list[Lines], *, last: bool) -> Generator[Chunk, None, list[Lines]]:
+        """Returns the rest, which is a row whose quote may close in the next block."""
+        data = b"".join(part.data for part in parts)
+        if not data:
+            return []
+        lines = Lines(data if data.endswith((b"\n", b"\r")) else data + b"\n", parts[0].number)
+        if self._may_switch and b"\\" in data:
+            self._consider_backslashes(lines, last)
+        for rows in self._scan(lines):
+            if len(rows.flags):
+                yield self._chunk(rows)
+        rest = lines.after(rows.offsets.item(-1)) if rows.stop else None
+        if rest and (last or rows.stop != Stop.OPEN_QUOTE or len(rest.data) > LINE_LIMIT):
+            raise InputError(f"line {rest.number:,}: {self._quote_fault(rows.stop, rest, last)}")
+        return [rest] if rest else []
+
+    def _scan(self, lines: Lines) -> Iterator[_Rows]:
+        text, start = self._scanner.text_for(lines.data), 0
+        # No power of two, so that the cells of a row do not all fall on one set of the cache.
+        limit = min(_CHUNK_ROWS, _CHUNK_CELLS // (len(self._wanted) + 1) | 17)
+        while start < len(lines.data):
+            rows = _Rows(lines, text, *self._scanner.scan(lines.data, text, start, limit))
+            yield rows
+            start = len(lines.data) if rows.stop else rows.offsets.item(-1)
+
+    def _consider_backslashes(self, lines: Lines, last: bool) -> None:
+        """Spark writes \\" for a quote. Read it so from here on, if only that makes sense of it."""
+
+        def is_sound() -> bool:
+            return not any(
+                rows.stop == Stop.TEXT_AFTER_QUOTE
+                or (rows.stop and last)
+                or rows.having(Flag.RAGGED, Flag.REMARK).any()
+                for rows in self._scan(lines)
+            )
+
+        if b'\\"' in lines.data and not is_sound():
+            usual, self._backslash = self._scanner, True
+            self._scanner = self._new_scanner()
+            if is_sound():
+                self._may_switch = False
+                return
+            self._scanner, self._backslash = usual, False
+        # A doubled backslash that has been counted as two cannot be taken back.
+        self._may_switch = b"\\\\" not in lines.data or b'"' not in lines.data
+
+    def _quote_fault(self, stop: Stop, rest: Lines, last: bool) -> str:
+        if stop == Stop.TEXT_AFTER_QUOTE:
+            fault = "a quote is never closed, or text follows the closing quote"
+        elif last:
+            fault = "a quote in this row is never closed"
+        else:
+            fault = f"a quote is never closed, or the row is {OVER_THE_LIMIT}"
+        return f"{fault}; {self._escape_advice(rest.data.splitlines()[0]) or _NO_QUOTES}"
+
+    def _escape_advice(self, row: bytes) -> str:
+        if b'\\"' in row and self._layout.quotes and not self._backslash:
+            return f"if a backslash escapes the quotes in this file, pass {_BACKSLASH}"
+        return ""
+
+    def _chunk(self, rows: _Rows) -> Chunk:
+        self._rows += len(rows.flags)
+        self._last_row = rows.written(len(rows.flags) - 1)
+        starts, stops, offsets, lines = rows.starts, rows.stops, rows.offsets[:-1], rows.lines
+        if rows.flags.any() and not (kept := self._sift(rows)).all():
+            starts, stops, offsets = starts[:, kept], stops[:, kept], offsets[kept]
+        columns = {
+            position: TextColumn(rows.text, first, last, first != last)
+            for position, first, last in zip(self._wanted, starts, stops, strict=True)
+        }
+        return self._selection.chunk(
+            len(offsets), columns, lambda row: f"line {lines.number_at(offsets.item(row)):,}"
+        )
+
+    def _sift(self, rows: _Rows) -> NDArray[np.bool_]:
+        """Which rows are data. The others are tallied, or refused."""
+        kept = ~rows.having(Flag.COMMENT)
+
+        def tally(kind: str, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+            if count := np.count_nonzero(chosen):
+                self._count(kind, rows, int(chosen.argmax()), int(count))
+            return chosen
+
+        tally("lone CR", rows.having(Flag.LONE_CR))
+        # With one column, an empty row is how a missing cell is written.
+        if len(self._layout.names) > 1:
+            kept &= ~tally("empty", rows.having(Flag.EMPTY))
+        kept &= ~tally("comment", rows.having(Flag.RAGGED | Flag.REMARK))
+        odd = rows.having(Flag.FAMILIAR) | rows.having(Flag.RAGGED, Flag.REMARK)
+        for row in np.flatnonzero(odd).tolist():
+            if kind := self._kind_of(rows, row):
+                self._count(kind, rows, row, 1)
+                kept[row] = kind == "like the header"
+        tally("remark", kept & rows.having(Flag.REMARK))
+        tally("spanning", kept & rows.having(Flag.SPANNING))
+        tally("padded", kept & rows.having(Flag.PADDED))
+        return kept
+
+    def _count(self, kind: str, rows: _Rows, first: int, count: int) -> None:
+        earlier, line = self._tally.get(kind) or (0, rows.line(first))
+        self._tally[kind] = earlier + count, line
+
+    def _kind_of(self, rows: _Rows, row: int) -> str | None:
+        """For a row that is ragged, or made of the words of the header or of a title."""
+        layout, written = self._layout, rows.written(row)
+        parsed = split_row(written, layout.delimiter.encode(), layout.quotes, self._backslash)
+        assert parsed is not None
+        cells = folded(parsed[0])
+        if EXCEL_LINE.fullmatch(written) or cells in layout.titles:
+            return "title"
+        shared = sum(not name.isdigit() for name in set(cells) & set(layout.header) - {b""})
+        if cells == layout.header and len(layout.names) > 1:  # One word alone may well be a key.
+            return "header"
+        if not rows.flags[row] & Flag.RAGGED:
+            return "like the header" if 2 * shared > len(layout.names) else None
+        advice = f"if cells are not separated by {layout.delimiter!r}, pass {option('delimiter')}"
+        advice = self._escape_advice(written) or (
+            _NO_QUOTES if written.splitlines()[1:] else advice
+        )
+        raise InputError(
+            f"line {rows.line(row):,}: the row has {counted(len(parsed[0]), 'cell')} but the "
+            f"{'header' if layout.header else 'first row'} has {len(layout.names)}; "
+            f"{_OWN_FILE if shared else advice}"
+        )
+
+    def _leave_notes(self) -> None:
+        for kind, (count, line) in self._tally.items():
+            if kind == "lone CR":
+                if count < self._rows - 1:
+                    self._note(lone_cr_note(count, line))
+            elif kind != "remark" or 2 * count <= self._rows:  # Else they are tags or colours.
+                noun, note = _NOTES[kind]
+                self._note(note.format(count=counted(count, noun), line=line))
+        first_cell, more, _ = self._last_row.partition(self._layout.delimiter.encode())
+        if more and _TOTALS.fullmatch(first_cell):
+            self._note("the last row looks like a row of totals and was counted as data")

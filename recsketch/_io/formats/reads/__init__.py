@@ -1,0 +1,1 @@
+"""The k-mers of FASTA and FASTQ."""

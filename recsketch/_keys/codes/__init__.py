@@ -1,0 +1,1 @@
+"""The kernels that code many keys of one type."""

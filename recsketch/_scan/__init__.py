@@ -1,0 +1,1 @@
+"""The driver of a scan: its options, threads, progress and notes."""

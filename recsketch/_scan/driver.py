@@ -1,0 +1,200 @@
+"""One pass over all the inputs of a scan, with its progress and its notes."""
+
+import dataclasses
+import re
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from typing import Any
+
+from recsketch._errors import InputError, counted, option, placed
+from recsketch._groups.store import GroupsDoNotFit
+from recsketch._io.bytes.inputs import Input, list_inputs
+from recsketch._io.bytes.source import Source
+from recsketch._io.columns.roles import Roles
+from recsketch._io.formats.choice import FORMATS, read_chunks
+from recsketch._io.request import Chunk, Request
+from recsketch._scan.agreement import Agreement
+from recsketch._scan.parallel import Reader, Step, read_ahead, run
+
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+# What varies between notes that say the same: counts, and the first row of a file.
+_PARTICULARS = re.compile(r"(?<!\S)\d[\d,]*(?= )|(?<=^took ).*(?= for a header)")
+
+
+@dataclasses.dataclass
+class ScanStatus:
+    """What a scan fills in as it goes, for another thread to watch or the caller to read after.
+
+    Attributes
+    ----------
+    files : list of str
+        The inputs, with folders and patterns expanded.
+    name : str or None
+        The input that was read from last. None until the first bytes arrive.
+    done, size : int
+        How many stored bytes have been read, and of how many. `size` is None if there is a pipe.
+    format : str or None
+        The format of the first input with rows.
+    key : tuple of str
+        The columns of the key as that input names them, or "line", "word" or "k-mer".
+    partial : object
+        After Ctrl-C on a pipe, the result for what had been read. Otherwise None.
+
+    Examples
+    --------
+    >>> import io, recsketch
+    >>> status = recsketch.ScanStatus()
+    >>> sketch = recsketch.scan(io.BytesIO(b"user,city\\nann,Oslo\\n"), "city", status=status)
+    >>> status.key
+    ('city',)
+    """
+
+    files: list[str] = dataclasses.field(default_factory=list)
+    name: str | None = None
+    done: int = 0
+    size: int | None = None
+    format: str | None = None
+    key: tuple[str, ...] = ()
+    partial: object = None
+
+
+class Pass:
+    """`prepare` runs on a reading thread, and the steps that it makes are taken one at a time."""
+
+    def __init__(
+        self,
+        source: Any,
+        request: Request,
+        prepare: Callable[[Chunk], Step],
+        threads: int,
+        status: ScanStatus,
+    ) -> None:
+        self._request, self._prepare, self._status = request, prepare, status
+        self._threads = threads
+        self._notes: dict[int, list[tuple[str, str]]] = defaultdict(list)
+        """Names and their notes, by the index of the input."""
+        self._inputs = list_inputs(source, partial(self._note, -1))
+        self._agreement = Agreement(request)
+        self._positions = [0] * len(self._inputs)
+        self._progress_lock = threading.Lock()
+        self.piped = any(item.size is None for item in self._inputs)
+        self._width = 1 if self.piped else _open_at_once(self._inputs, request)
+        status.files = [item.name for item in self._inputs]
+        status.size = None if self.piped else sum(item.size or 0 for item in self._inputs)
+        status.done, status.format, status.partial = 0, None, None
+
+    def run(self) -> None:
+        _keep_freed_blocks()
+        readers = (self._read(index, item) for index, item in enumerate(self._inputs))
+        run(readers, self._width, self._threads, piped=self.piped)
+        self._agreement.check()
+
+    def _read(self, index: int, item: Input, *, zipped: bool = False) -> Reader:
+        with _about(item.name), item.open() as file, ExitStack() as helpers:
+            advance = (lambda position: None) if zipped else partial(self._advance, index)
+            source = Source(file, item.name, partial(self._note, index, item.name), advance)
+            source.alone = len(self._inputs) == 1 and not zipped
+            if self._width == 1 and self._threads > 1 and not self.piped:
+                source.ahead = lambda items: helpers.enter_context(read_ahead(items))
+            try:
+                if not source.head.startswith(_ZIP_SIGNATURES):
+                    yield from self._steps(source, item)
+                elif zipped:
+                    raise InputError("it is a zip archive inside another; unpack the outer one")
+                else:
+                    from recsketch._io.bytes.zips import members
+
+                    with members(source) as inside:
+                        for member in inside:
+                            yield from self._read(index, member, zipped=True)
+            except InputError:
+                if not source.interrupted:
+                    raise
+            if source.interrupted:
+                raise KeyboardInterrupt
+
+    def _steps(self, source: Source, item: Input) -> Reader:
+        # After Ctrl-C on a pipe, the result must have all that was read.
+        share = 0 if self.piped else self._request.sketch_bytes
+        request = dataclasses.replace(self._request, partitions=item.partitions, sketch_bytes=share)
+        chunks = read_chunks(source, request)
+        roles = Roles(request, source.note, has_missing="missing" in FORMATS[source.format].options)
+        for chunk in chunks:
+            resolved = roles.resolve(chunk)
+            yield partial(self._count, source, tuple(chunk.keys), resolved, self._prepare(resolved))
+        yield partial(self._agreement.see_end, source)
+
+    def _count(self, source: Source, key: tuple[str, ...], chunk: Chunk, step: Step) -> None:
+        if self._status.format is None:
+            unnamed = key == ("1",) and not self._request.columns
+            self._status.format, self._status.key = source.format, () if unnamed else key
+        with _about(source.name):
+            step()
+            if not source.alone:
+                self._agreement.see(source, chunk)
+
+    def _note(self, index: int, name: str, note: str) -> None:
+        self._notes[index].append((name, note))
+
+    def _advance(self, index: int, position: int) -> None:
+        with self._progress_lock:
+            self._status.name = self._inputs[index].name
+            self._status.done += position - self._positions[index]
+            self._positions[index] = position
+
+    def notes(self) -> Iterator[str]:
+        """In the order of the inputs. Notes that say the same come once."""
+        alike: dict[str, tuple[str, dict[str, None]]] = {}
+        for _, notes in sorted(self._notes.items()):
+            for name, note in notes:
+                gist = _PARTICULARS.sub("", note)
+                alike.setdefault(gist, (f"{name}: {note}", {}))[1][name] = None
+        for note, names in alike.values():
+            others = counted(len(names) - 1, "more file")
+            yield f"{note} (likewise in {others})" if len(names) > 1 else note
+        yield from self._agreement.notes()
+
+
+def _open_at_once(inputs: list[Input], request: Request) -> int:
+    """The result depends on this number, so it cannot follow the cores."""
+    if request.in_order:
+        return 1
+    if request.each_column:  # Its chunks are large, and take longer to count than to read.
+        return min(2, len(inputs))
+    # pyarrow keeps tens of megabytes for each open file and thread.
+    is_parquet = request.format == "parquet" or inputs[0].name.lower().endswith((".parquet", ".pq"))
+    return min(3 if is_parquet else 8, len(inputs))
+
+
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    """Make what the readers, the sketch and the system refuse an error about one input."""
+    try:
+        yield
+    except InputError as error:
+        if error.template.startswith(f"{name}/"):  # It names a file in this zip archive.
+            raise
+        raise placed(error, name) from error.__cause__
+    except OSError as error:
+        if error.errno is None:
+            raise InputError(f"{name}: {error}") from error
+        error.filename = name
+        raise
+    except GroupsDoNotFit as error:
+        fault = str(error).replace("`memory`", option("memory"))
+        raise InputError(f"{name}: in the rows so far, {fault}") from error
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"{name}: {error}") from error
+
+
+@cache
+def _keep_freed_blocks() -> None:
+    """Stop glibc from returning each block's memory to the system, only to fault it in again.
+
+    That is a quarter of the work in a scan of text. Its malloc keeps twice the largest allocation
+    that it has seen freed, and this one is never touched.
+    """
+    bytes(16 << 20)

@@ -1,0 +1,1 @@
+"""The reader of times and durations, for files and for windows."""

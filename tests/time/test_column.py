@@ -1,0 +1,188 @@
+import datetime as dt
+import re
+from decimal import Decimal
+from random import Random
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from recsketch import InputError
+from recsketch._time.column import TimeReader
+
+NOON = dt.datetime(2024, 1, 31, 12)
+EPOCH = 1_706_702_400
+
+
+def read(values, time_format=None, notes=None):
+    def note(text):
+        assert notes is not None, text
+        notes.append(text)
+
+    return TimeReader(time_format, note).read(values).astype("M8[us]").tolist()
+
+
+def random_time(random):
+    zone = dt.timezone(dt.timedelta(minutes=random.randrange(-1439, 1440)))
+    start = dt.datetime(1000, 1, 2, tzinfo=zone)
+    return start + dt.timedelta(microseconds=random.randrange(8990 * 365 * 86_400 * 10**6))
+
+
+def in_utc(time):
+    return time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        *("%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S.%f%z", "%Y%m%dT%H%M%S%z", "%Y-%j"),
+        *("%G-W%V-%u", "%GW%V%uT%H", "%Y/%m/%d %H:%M:%S,%f %z", "%d/%b/%Y:%H:%M:%S %z"),
+        "%a, %d %b %Y %H:%M:%S %z",
+    ],
+)
+def test_usual_spellings_need_no_format(pattern):
+    random = Random(0)
+    texts = [random_time(random).strftime(pattern) for _ in range(300)]
+    assert read(texts) == [in_utc(dt.datetime.strptime(text, pattern)) for text in texts]
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        *("%d/%m/%Y %H:%M:%S", "%m/%d/%y %I:%M %p", "%A %d %B %Y, %Hh%M 100%%", "%Y%m%d%H%M%S"),
+        *("%j %Y %S.%f %z", "%Y年%m月%d日"),
+    ],
+)
+def test_a_format_reads_and_refuses_as_strptime_does(pattern):
+    random = Random(1)
+    for _ in range(300):
+        text = random_time(random).strftime(pattern)
+        if random.random() < 0.5 and "%d%H" not in pattern and "%j" not in pattern:
+            at = random.choice([found.start() for found in re.finditer(r"\d", text)])
+            text = text[:at] + random.choice("1239x") + text[at + 1 :]
+        try:
+            expected = in_utc(dt.datetime.strptime(text, pattern))
+        except ValueError:
+            with pytest.raises(InputError, match="does not match time_format="):
+                read([text], pattern)
+        else:
+            assert read([text], pattern) == [expected]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("2024-01-31T12:00:00Z", "2024-01-31t13:00+01", " 2024-1-31 12:00:00 UTC\t"),
+        *("2024-01-31T12:00:00.000000999", "2024-01-31 13:00:00 +0100 CET", "2024.01.31 12:00"),
+        *("2024-01-31T13:00+01:00[Europe/Paris]", "Wed, 31 Jan 2024 12:00:00 GMT"),
+        *(f"{EPOCH}", f"{EPOCH}.0", f"{EPOCH}000", f"{EPOCH}000000", f"{EPOCH}000000999"),
+        *("1.7067024e+09", "17067024000000E-1"),
+    ],
+)
+def test_spellings_of_one_instant(text):
+    assert read([text, "", None, text]) == [NOON, None, None, NOON]
+
+
+def test_the_ends_of_a_day_and_of_the_calendar():
+    texts = ["2016-12-31T23:59:60", "2024-02-29T24:00", "0001-01-01", "9999-12-31", "2024-02"]
+    assert read(texts) == [
+        dt.datetime(2016, 12, 31, 23, 59, 59),
+        dt.datetime(2024, 3, 1),
+        dt.datetime(1, 1, 1),
+        dt.datetime(9999, 12, 31),
+        dt.datetime(2024, 2, 1),
+    ]
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+def test_numbers_in_a_named_unit_round_down_to_microseconds(unit):
+    random, size = Random(2), Decimal(1000) ** (2 - ["s", "ms", "us", "ns"].index(unit))
+    numbers = [Decimal(random.randrange(-(10**12), 10**12)) / 10**3 for _ in range(300)]
+    times = TimeReader(unit, pytest.fail).read([str(number) for number in numbers])
+    assert times.view(np.int64).tolist() == [(number * size).__floor__() for number in numbers]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.array([NOON, None], "M8[ns]"),
+        np.array([EPOCH, np.nan]),
+        np.ma.MaskedArray([EPOCH * 10**9, 5], [False, True]),
+        np.array(["2024-01-31 12:00", ""]),
+        [EPOCH * 1000.0, None],
+        pa.array([EPOCH, None], pa.timestamp("s", "Asia/Tokyo")),
+        pa.chunked_array([[EPOCH], [None]], pa.timestamp("s")),
+        pa.array([EPOCH, None], pa.timestamp("s")).dictionary_encode(),
+        pa.array([Decimal(f"{EPOCH}.00"), None]),
+    ],
+)
+def test_typed_columns(values):
+    assert read(values) == [NOON, None]
+
+
+def test_a_typed_time_too_large_for_microseconds_does_not_wrap():
+    wild = np.array([2**63 - 1]).view("M8[ms]")
+    assert TimeReader(None, pytest.fail).read(wild).view(np.int64) == 2**63 - 1
+
+
+def test_pm_counts_with_either_directive_for_the_hour():
+    for hour in "%I", "%H":
+        assert read(["2024-01-31 1 PM"], f"%F {hour} %p") == [NOON.replace(hour=13)]
+
+
+def test_typed_numbers_follow_a_format():
+    assert read(np.array([2024013112]), "%Y%m%d%H") == [NOON]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("01/02/2024 9:30", "two ways.*'%d/%m/%Y %H:%M' or time_format='%m/%d/%Y %H:%M'$"),
+        ("13.02.24", "two ways.* with time_format='%d.%m.%y'$"),
+        ("1/31/2024 9:30:00 PM", "time_format='%m/%d/%Y %I:%M:%S %p'$"),
+        ("20240131", "could be a date, or seconds.*'%Y%m%d' or time_format='s'"),
+        ("20240131120000", "could be a date, or milliseconds"),
+        ("2024", "could be a date"),
+        *[(text, "is not a time") for text in ("2023-02-29", "2024-01-31 12:60", "2023-366")],
+        *[(text, "is not a time") for text in ("2024-01-31 12:00 EST", "12:00", "NA", "1e", "-")],
+        *[(text, "is not a time") for text in ("2024-W53-1", "2024-01-31T24:01", "9" * 20)],
+    ],
+)
+def test_what_is_unclear_is_refused_with_its_row(text, message):
+    with pytest.raises(InputError, match=message) as caught:
+        read(["", text])
+    assert (caught.value.row, caught.value.option) == (1, "time_format")
+
+
+@pytest.mark.parametrize("values", [np.array([np.inf]), np.array([2**63], np.uint64), [10**17]])
+def test_a_number_beyond_any_time_is_refused(values):
+    with pytest.raises(InputError, match="290,000 years"):
+        read(values, "s")
+
+
+@pytest.mark.parametrize("time_format", ["%Q", "%Y%", "YYYY-MM-DD", ""])
+def test_a_bad_format_is_refused_before_any_time(time_format):
+    with pytest.raises(InputError, match="time_format"):
+        TimeReader(time_format, pytest.fail)
+
+
+@pytest.mark.parametrize(
+    ("values", "time_format", "last", "note"),
+    [
+        ([EPOCH, EPOCH, EPOCH * 1000], None, NOON, "size of another unit"),
+        (["2024-01-31T00:00Z", "2024-01-31T12:00"], None, NOON, "taken as UTC"),
+        ([0, 60], None, dt.datetime(1970, 1, 1, 0, 1), "read as seconds since 1970"),
+        (["Feb 29 01:00:00"], "%b %e %T", dt.datetime(2000, 2, 29, 1), "has no year"),
+    ],
+)
+def test_what_was_assumed_gets_one_note(values, time_format, last, note):
+    notes = []
+    assert read(values, time_format, notes)[-1] == last
+    assert len(notes) == 1
+    assert note in notes[0]
+
+
+def test_an_early_time_keeps_the_unit_of_its_column():
+    reader = TimeReader(None, pytest.fail)
+    reader.read([EPOCH * 1000])
+    assert reader.read([86_400_000]).tolist() == [dt.datetime(1970, 1, 2)]
