@@ -1,51 +1,110 @@
-"""What a reader refuses or points out, in one line that can name the option which would help."""
+"""Errors and notes. A message is built from parts, so that nothing has to parse its English."""
 
 import importlib
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from types import ModuleType
-
-# No path holds a NUL, and `quoted` escapes those of the input.
-_OPTION = re.compile(r"\0(\w+)(?:([=:])([^\0]*))?\0")
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 Spelling = Callable[[str, str | bool | None], str]
+_Worded = TypeVar("_Worded", bound="Worded")
 
 
-def option(name: str, value: str | bool | None = None) -> str:
-    """Stands in a message for a keyword of `scan`, and for a value to give it."""
-    if value is None:
-        return f"\0{name}\0"
-    return f"\0{name}{':' if isinstance(value, bool) else '='}{value}\0"
+class _Option(NamedTuple):
+    name: str
+    value: str | bool | None
+
+
+class _Detail(str):
+    __slots__ = ()
 
 
 def _as_keyword(name: str, value: str | bool | None) -> str:
     return f"{name}=..." if value is None else f"{name}={value!r}"
 
 
-class _Message(Exception):
-    def __init__(self, template: str, row: int | None = None) -> None:
+@dataclass(frozen=True)
+class Message:
+    """Words, options and details, which are joined with + to each other and to strings."""
+
+    parts: tuple[str | _Option, ...] = ()
+
+    def __add__(self, other: "Text") -> "Message":
+        return Message(self.parts + (other.parts if isinstance(other, Message) else (other,)))
+
+    def __radd__(self, other: str) -> "Message":
+        return Message((other, *self.parts))
+
+    def __format__(self, spec: str) -> NoReturn:
+        raise TypeError("a Message would lose its parts in an f-string; join it with +")
+
+
+Text = str | Message
+Note = Callable[[Text], None]
+"""Tells the user of something that was assumed or passed over."""
+
+
+def option(name: str, value: str | bool | None = None) -> Message:
+    """A keyword, and a value to give it. The command spells it as a flag."""
+    return Message((_Option(name, value),))
+
+
+def detail(text: str) -> Message:
+    """A count or an example. Notes on several files that differ only in these come once."""
+    return Message((_Detail(text),))
+
+
+def gist(text: Text) -> tuple[object, ...]:
+    """What is equal for notes that say the same."""
+    return tuple(part for part in (Message() + text).parts if not isinstance(part, _Detail))
+
+
+class Worded(Exception):
+    def __init__(self, template: Text, row: int | None = None) -> None:
         """`row` is the position in a column, for a caller who knows its place in the file."""
         self.template, self.row = template, row
-        super().__init__(self.worded(_as_keyword))
+        self.file: str | None = None
+        self.place: str | None = None
+        super().__init__(str(self))
+
+    def __str__(self) -> str:
+        return self.worded(_as_keyword)
 
     @property
     def option(self) -> str | None:
         """The keyword of `scan` that the message names first, if it names any."""
-        found = _OPTION.search(self.template)
-        return found[1] if found else None
+        parts = (Message() + self.template).parts
+        return next((part.name for part in parts if isinstance(part, _Option)), None)
 
     def worded(self, spell: Spelling) -> str:
         """The message, with `spell(keyword, value)` for each option. The value may be None."""
-        return _OPTION.sub(
-            lambda found: spell(found[1], found[3] == "True" if found[2] == ":" else found[3]),
-            self.template,
-        )
+        where = "".join(f"{field}: " for field in (self.file, self.place) if field is not None)
+        parts = (where + (Message() + self.template)).parts
+        return "".join(spell(*part) if isinstance(part, _Option) else part for part in parts)
+
+    def __setstate__(self, state: dict[str, Any] | None) -> None:
+        vars(self).update(state or {})
+        if state and "template" in state and "file" not in state:
+            # Release 1.1 pickled an option between NULs, as name, name=text or name:True.
+            start, *rest = re.split(r"\0(\w+)(?:([=:])([^\0]*))?\0", state["template"])
+            self.template = start
+            for name, sign, value, words in zip(*[iter(rest)] * 4, strict=True):
+                self.template += option(name, value == "True" if sign == ":" else value) + words
 
 
-class InputError(_Message, ValueError):
+class RefusalError(Worded, ValueError):
+    """What a sketch refuses, in a way that `scan` or the command must know from a bug."""
+
+    def __str__(self) -> str:
+        return self.worded(lambda name, value: f"`{name}`")
+
+
+class InputError(Worded, ValueError):
     """An input that cannot be read as it was asked for. The message names the file and the place.
 
-    `option` is the keyword of `scan` that would help, or None.
+    `file` is the input's name, `place` is such as "line 12", and `option` is the keyword of `scan`
+    that would help. Each may be None.
 
     Examples
     --------
@@ -60,10 +119,10 @@ class InputError(_Message, ValueError):
     __module__ = "recsketch"
 
 
-class InputWarning(_Message, UserWarning):
+class InputWarning(Worded, UserWarning):
     """Something in an input that was assumed or passed over.
 
-    `option` is the keyword of `scan` that would help, or None.
+    It has `file`, `place` and `option`, as an `InputError` does.
 
     Examples
     --------
@@ -77,9 +136,11 @@ class InputWarning(_Message, UserWarning):
     __module__ = "recsketch"
 
 
-def placed(error: InputError, place: str) -> InputError:
-    """The same error about a file, or a place in one."""
-    return type(error)(f"{place}: {error.template}")
+def placed(error: _Worded, place: str | None = None, *, file: str | None = None) -> _Worded:
+    """The same error or note, with a place or a file where it had none."""
+    error.file, error.place = error.file or file, error.place or place
+    error.args = (str(error),)
+    return error
 
 
 def require(module: str, purpose: str, extra: str = "cli") -> ModuleType:

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from recsketch import _arguments
-from recsketch._errors import InputError, InputWarning, option
+from recsketch._errors import InputError, InputWarning, Text, option
 from recsketch._io.columns.derived import compound
 from recsketch._io.columns.roles import Roles
 from recsketch._io.formats import frames
@@ -153,7 +153,7 @@ def scan(
         thousands=thousands,
     )
     if keep is not None and every is None:
-        raise InputError(f"{option('keep')} needs {option('every')}")
+        raise InputError(option("keep") + " needs " + option("every"))
     threads = _thread_count(threads)
     size = {} if memory is _MEMORY else {"memory": memory}
     result: Any
@@ -291,11 +291,11 @@ def profile(
 
     if not in_memory:
         return _read(source, request, columns.step, result, threads, status)
-    notes: list[str] = []
+    notes: list[Text] = []
     roles = Roles(request, notes.append)
     for chunk in frames.read(source, request, notes.append):
         columns.step(roles.resolve(chunk))()
-    _warn(notes, stacklevel=3)
+    _warn(map(InputWarning, notes), stacklevel=3)
     return result()
 
 
@@ -324,6 +324,6 @@ def _read(
     return result()
 
 
-def _warn(notes: Iterable[str], stacklevel: int) -> None:
+def _warn(notes: Iterable[InputWarning], stacklevel: int) -> None:
     for note in notes:
-        warnings.warn(InputWarning(note), stacklevel=stacklevel)
+        warnings.warn(note, stacklevel=stacklevel)

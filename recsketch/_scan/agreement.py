@@ -8,7 +8,7 @@ import numpy as np
 
 from recsketch._arguments import LEAST_MEMORY
 from recsketch._core import Holder, State
-from recsketch._errors import InputError, counted, option, placed, quoted
+from recsketch._errors import InputError, Text, counted, option, placed, quoted
 from recsketch._estimator.pairs.kinds import TEXT, Kind, kinds_of, mismatch
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.derived import Coded, compound
@@ -57,9 +57,9 @@ class Agreement:
         for files in self._absent.values():
             if self._files <= files.keys():
                 name, refusal = next(iter(files.items()))
-                raise placed(refusal, name)
+                raise placed(refusal, file=name)
 
-    def notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[Text]:
         for column, files in self._absent.items():
             yield (
                 f"{quoted(column)} is absent from {counted(len(files), 'file')}, such as "
@@ -68,8 +68,8 @@ class Agreement:
         if len(self._headers) > 1:
             first, second, *_ = self._headers.values()
             yield (
-                f"{first} and {second} have different columns; "
-                f"if their first rows are data, pass {option('header', False)}"
+                f"{first} and {second} have different columns; if their first rows are data, "
+                "pass " + option("header", False)
             )
         for role, examples in self._kinds.items():
             if sentence := mismatch({name: set(kinds) for kinds, name in examples.items()}):

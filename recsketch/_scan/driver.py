@@ -1,7 +1,6 @@
 """One pass over all the inputs of a scan, with its progress and its notes."""
 
 import dataclasses
-import re
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -9,7 +8,17 @@ from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from typing import Any
 
-from recsketch._errors import InputError, counted, option, placed
+from recsketch._errors import (
+    InputError,
+    InputWarning,
+    Message,
+    RefusalError,
+    Text,
+    counted,
+    gist,
+    option,
+    placed,
+)
 from recsketch._groups.store import GroupsDoNotFit
 from recsketch._io.bytes.inputs import Input, list_inputs
 from recsketch._io.bytes.source import Source
@@ -20,8 +29,6 @@ from recsketch._scan.agreement import Agreement
 from recsketch._scan.parallel import Reader, Step, read_ahead, run
 
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
-# What varies between notes that say the same: counts, and the first row of a file.
-_PARTICULARS = re.compile(r"(?<!\S)\d[\d,]*(?= )|(?<=^took ).*(?= for a header)")
 
 
 @dataclasses.dataclass
@@ -74,7 +81,7 @@ class Pass:
     ) -> None:
         self._request, self._prepare, self._status = request, prepare, status
         self._threads = threads
-        self._notes: dict[int, list[tuple[str, str]]] = defaultdict(list)
+        self._notes: dict[int, list[tuple[str, Text]]] = defaultdict(list)
         """Names and their notes, by the index of the input."""
         self._inputs = list_inputs(source, partial(self._note, -1))
         self._agreement = Agreement(request)
@@ -136,7 +143,7 @@ class Pass:
             if not source.alone:
                 self._agreement.see(source, chunk)
 
-    def _note(self, index: int, name: str, note: str) -> None:
+    def _note(self, index: int, name: str, note: Text) -> None:
         self._notes[index].append((name, note))
 
     def _advance(self, index: int, position: int) -> None:
@@ -145,17 +152,16 @@ class Pass:
             self._status.done += position - self._positions[index]
             self._positions[index] = position
 
-    def notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[InputWarning]:
         """In the order of the inputs. Notes that say the same come once."""
-        alike: dict[str, tuple[str, dict[str, None]]] = {}
+        alike: dict[object, dict[str, Text]] = defaultdict(dict)
         for _, notes in sorted(self._notes.items()):
             for name, note in notes:
-                gist = _PARTICULARS.sub("", note)
-                alike.setdefault(gist, (f"{name}: {note}", {}))[1][name] = None
-        for note, names in alike.values():
-            others = counted(len(names) - 1, "more file")
-            yield f"{note} (likewise in {others})" if len(names) > 1 else note
-        yield from self._agreement.notes()
+                alike[gist(note)].setdefault(name, note)
+        for (name, note), *others in map(dict.items, alike.values()):
+            likewise = f" (likewise in {counted(len(others), 'more file')})" if others else ""
+            yield placed(InputWarning(note + likewise), file=name)
+        yield from map(InputWarning, self._agreement.notes())
 
 
 def _open_at_once(inputs: list[Input], request: Request) -> int:
@@ -175,19 +181,21 @@ def _about(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if error.template.startswith(f"{name}/"):  # It names a file in this zip archive.
-            raise
-        raise placed(error, name) from error.__cause__
+        placed(error, file=name)
+        raise
     except OSError as error:
         if error.errno is None:
-            raise InputError(f"{name}: {error}") from error
+            raise placed(InputError(str(error)), file=name) from error
         error.filename = name
         raise
+    except RefusalError as error:
+        raise placed(InputError("in the rows so far, " + error.template), file=name) from error
     except GroupsDoNotFit as error:
-        fault = str(error).replace("`memory`", option("memory"))
-        raise InputError(f"{name}: in the rows so far, {fault}") from error
+        start, *rest = str(error).split("`memory`")
+        fault = sum((option("memory") + words for words in rest), Message((start,)))
+        raise placed(InputError("in the rows so far, " + fault), file=name) from error
     except (ValueError, TypeError, OverflowError) as error:
-        raise InputError(f"{name}: {error}") from error
+        raise placed(InputError(str(error)), file=name) from error
 
 
 @cache

@@ -57,7 +57,7 @@ def delimiter_of(text: Any) -> str:
     delimiter = _NAMED_DELIMITERS.get(str(text).lower(), text)
     if not _is_character(delimiter) or delimiter == '"':
         raise InputError(
-            f"{option('delimiter')} takes one ASCII character other than a quote, or tab"
+            option("delimiter") + " takes one ASCII character other than a quote, or tab"
         )
     return str(delimiter)
 
@@ -76,12 +76,12 @@ def _check(request: Request) -> None:
     for name, (value, allowed) in choices.items():
         if value is not None and value not in allowed:
             raise InputError(
-                f"{option(name)} takes {' or '.join(map(repr, allowed))}, not {value!r}"
+                option(name) + f" takes {' or '.join(map(repr, allowed))}, not {value!r}"
             )
     if request.comment is not None and not _is_character(request.comment):
-        raise InputError(f"{option('comment')} takes one ASCII character, such as #")
+        raise InputError(option("comment") + " takes one ASCII character, such as #")
     if request.kmer is not None and not 1 <= request.kmer <= _LONGEST_KMER:
-        raise InputError(f"{option('kmer')} takes 1 to {_LONGEST_KMER}, not {request.kmer}")
+        raise InputError(option("kmer") + f" takes 1 to {_LONGEST_KMER}, not {request.kmer}")
     if request.encoding is not None:
         try:
             "a".encode(request.encoding)
@@ -94,10 +94,10 @@ def _check(request: Request) -> None:
     }
     for name, (other, lacking) in needs.items():
         if lacking:
-            raise InputError(f"{option(name)} needs {option(other)}")
+            raise InputError(option(name) + " needs " + option(other))
     if request.time_format is not None:
         from recsketch._time.column import TimeReader
 
         TimeReader(request.time_format, lambda note: None)  # It checks the pattern.
     if request.by and request.timed:
-        raise InputError(f"{option('by')} and {option('every')} cannot be used together")
+        raise InputError(option("by") + " and " + option("every") + " cannot be used together")

@@ -2,13 +2,12 @@
 
 import functools
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._errors import InputError, option, quoted
+from recsketch._errors import InputError, Note, Text, detail, option, quoted
 from recsketch._keys.coder import KeyCoder
 from recsketch._keys.columns import Cells, Column, Mask, Rows
 from recsketch._keys.containers.arrays import plain, time_cells
@@ -73,7 +72,7 @@ def times_or_nat(text: TextColumn, time_format: str | None) -> Times:
 class TimeReader:
     """Reads the chunks of one column of one input. A time without a zone is taken as UTC."""
 
-    def __init__(self, time_format: str | None, note: Callable[[str], None]) -> None:
+    def __init__(self, time_format: str | None, note: Note) -> None:
         self._format, self._note = time_format, functools.cache(note)
         self._unit = _UNIT_OF_FORMAT.get(time_format or "")
         self._has_pattern = time_format is not None and self._unit is None
@@ -115,7 +114,7 @@ class TimeReader:
         if self._zones.all():
             self._note("some of its times have a zone and some have none; these were taken as UTC")
         if self._has_pattern and not re.search(b"%[Yy]", self._patterns):
-            self._note(f"{option('time_format')} has no year, so the times were put in 2000")
+            self._note(option("time_format") + " has no year, so the times were put in 2000")
         if found[_NUMBER]:
             values = np.where(
                 kinds == _NUMBER, self._micros(values, millionths, kinds == _NUMBER), values
@@ -151,7 +150,9 @@ class TimeReader:
             if (units != self._unit).any():
                 self._note(
                     f"its times are {_UNIT_NAMES[self._unit]} since 1970, but some have the size "
-                    f"of another unit and were read in that; {option('time_format')} sets one unit"
+                    "of another unit and were read in that; "
+                    + option("time_format")
+                    + " sets one unit"
                 )
         scale = np.array([_MILLION, 1000, 1, 1])[units]
         _refuse_beyond(np.abs(whole) >= np.iinfo(np.int64).max // scale, whole)
@@ -169,19 +170,24 @@ class TimeReader:
             if np.isnat(times_or_nat(TextColumn.of(sample), pattern)).mean() < 0.2:
                 raise InputError(
                     f"{middle} could be a date, or {_UNIT_NAMES[unit]} since 1970; say which with "
-                    f"{option('time_format', pattern)} or {option('time_format', _UNITS[unit])}",
+                    + option("time_format", pattern)
+                    + " or "
+                    + option("time_format", _UNITS[unit]),
                     int(np.argmax(whole == middle)),
                 )
         if abs(middle) < 10**8:
             self._note(
-                f"times such as {middle} were read as seconds since 1970; "
-                f"{option('time_format')} names another unit: ms, us or ns"
+                "times such as "
+                + detail(str(middle))
+                + " were read as seconds since 1970; "
+                + option("time_format")
+                + " names another unit: ms, us or ns"
             )
         return unit
 
-    def _refusal(self, text: str) -> str:
+    def _refusal(self, text: str) -> Text:
         if self._format is not None:
-            return f"the time {quoted(text)} does not match {option('time_format', self._format)}"
+            return f"the time {quoted(text)} does not match " + option("time_format", self._format)
         if found := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})\b(.*)", text.strip()):
             first, separator, second, year, clock = found.groups()
             orders = ["%d", "%m"], ["%m", "%d"]
@@ -191,14 +197,16 @@ class TimeReader:
                 if int(month) <= 12
             ]
             if patterns:
-                choices = " or ".join(option("time_format", pattern) for pattern in patterns)
+                choices, *others = (option("time_format", pattern) for pattern in patterns)
+                for other in others:
+                    choices += " or " + other
                 return (
-                    f"dates such as {quoted(text)} can be read two ways, with the day or the "
-                    f"month first; say which with {choices}"
+                    f"dates such as {quoted(text)} can be read two ways, with the day or the month "
+                    "first; say which with " + choices
                 )
         return (
-            f"{quoted(text)} is not a time in ISO 8601 or a number since 1970; "
-            f"give its spelling with {option('time_format')}, as for strptime"
+            f"{quoted(text)} is not a time in ISO 8601 or a number since 1970; give its "
+            "spelling with " + option("time_format") + ", as for strptime"
         )
 
 
@@ -220,13 +228,14 @@ def _patterns(time_format: str | None) -> bytes:
     def plain_directive(found: re.Match[str]) -> str:
         if found[1] not in _DIRECTIVES:
             known = " ".join(f"%{letter}" for letter in sorted(_DIRECTIVES, key=str.lower))
-            raise InputError(f"{option('time_format')} has {quoted(found[0])}; it knows {known}")
+            raise InputError(option("time_format") + f" has {quoted(found[0])}; it knows {known}")
         return _DIRECTIVES[found[1]]
 
     if "%" not in time_format or "\0" in time_format:
         raise InputError(
-            f"{option('time_format')} must be a pattern of strptime, such as '%d/%m/%Y %H:%M', "
-            f"or one of the units {', '.join(_UNITS)}; it is {quoted(time_format)}"
+            option("time_format")
+            + " must be a pattern of strptime, such as '%d/%m/%Y %H:%M', or one of the units "
+            f"{', '.join(_UNITS)}; it is {quoted(time_format)}"
         )
     pattern = re.sub(r"%[-:]?(.?)", plain_directive, time_format, flags=re.DOTALL)
     return pattern.encode("utf-8", "surrogateescape") + b"\0"
@@ -246,7 +255,8 @@ def _refuse_beyond(beyond: Mask, numbers: NDArray[Any]) -> None:
         row = int(np.argmax(beyond))
         raise InputError(
             f"the time {numbers[row]} lies more than 290,000 years from 1970; "
-            f"{option('time_format')} names the unit: {', '.join(_UNITS)}",
+            + option("time_format")
+            + f" names the unit: {', '.join(_UNITS)}",
             row,
         )
 

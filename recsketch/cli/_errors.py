@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from recsketch.files import InputError, InputWarning
+from recsketch._errors import Worded
 
 STANDARD_INPUT = "-"
 
@@ -21,9 +21,9 @@ def as_flag(keyword: str, value: str | bool | None = None) -> str:
 
 
 def worded(message: Exception | str) -> str:
-    """A reader's message has its keywords as data, and a sketch's has them in backticks."""
-    text = message.worded(as_flag) if isinstance(message, InputError | InputWarning) else message
-    return re.sub(r"`(memory|every|keep)`", r"--\1", str(text))
+    if isinstance(message, Worded):
+        return message.worded(as_flag)
+    return re.sub(r"`(memory|every|keep)`", r"--\1", str(message))
 
 
 def display_name(path: str) -> str:

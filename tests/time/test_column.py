@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from recsketch import InputError
+from recsketch import InputError, InputWarning
 from recsketch._time.column import TimeReader
 
 NOON = dt.datetime(2024, 1, 31, 12)
@@ -179,7 +179,7 @@ def test_what_was_assumed_gets_one_note(values, time_format, last, note):
     notes = []
     assert read(values, time_format, notes)[-1] == last
     assert len(notes) == 1
-    assert note in notes[0]
+    assert note in str(InputWarning(notes[0]))
 
 
 def test_an_early_time_keeps_the_unit_of_its_column():

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from recsketch._errors import InputError, require
+from recsketch._errors import InputError, Note, require
 
 BLOCK_BYTES = 1 << 20
 
@@ -84,7 +84,7 @@ def compression_of(head: bytes, suffix: str) -> str | None:
 
 
 def unpack(
-    blocks: Iterator[bytes], name: str, position: Callable[[], int], note: Callable[[str], None]
+    blocks: Iterator[bytes], name: str, position: Callable[[], int], note: Note
 ) -> Iterator[bytes]:
     """The content in blocks of at most BLOCK_BYTES. `position` tells how much was read."""
     try:
@@ -115,7 +115,7 @@ def _start_member(name: str) -> tuple[_Decompressor, type[Exception]]:
     return zlib.decompressobj(wbits=31 if name == "gzip" else 15), zlib.error
 
 
-def _members(blocks: Iterator[bytes], name: str, note: Callable[[str], None]) -> Iterator[bytes]:
+def _members(blocks: Iterator[bytes], name: str, note: Note) -> Iterator[bytes]:
     # A decompressor copies the input that it leaves over, and bgzip's members are small.
     step = 1 << 16
     pieces = (block[at : at + step] for block in blocks for at in range(0, len(block), step))

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from recsketch._errors import InputError, counted, option
+from recsketch._errors import InputError, Message, counted, detail, option, placed
 from recsketch._io.bytes.lines import count_line_ends
 from recsketch._io.bytes.source import Source
 
@@ -49,9 +49,11 @@ def encoding_of(head: bytes, stated: str | None) -> str:
     if sample.count(0) > max(1, len(sample) // 5) or b"\0\n\0" in sample:
         order = "le" if sample[1::2].count(0) >= sample[::2].count(0) else "be"
         raise InputError(
-            "it is full of NUL bytes, so it is binary, or UTF-16 without a byte-order mark; "
-            f"if it is text, pass {option('encoding', f'utf-16-{order}')} "
-            f"or {option('encoding', 'utf-8')}"
+            "it is full of NUL bytes, so it is binary, or UTF-16 without a byte-order mark; if "
+            "it is text, pass "
+            + option("encoding", f"utf-16-{order}")
+            + " or "
+            + option("encoding", "utf-8")
         )
     return "utf-8"
 
@@ -83,7 +85,7 @@ def _lines(source: Source, stated: str | None, ends: bytes, escape_bytes: bool) 
     for data in _cut(utf8_blocks(source, stated), ends):
         if data is None:
             what = "the line" if ends == LINE_ENDS else "a key or value"
-            raise InputError(f"line {number:,}: {what} is {OVER_THE_LIMIT}")
+            raise placed(InputError(f"{what} is {OVER_THE_LIMIT}"), f"line {number:,}")
         if data == _DOS_END or (source.interrupted and data[-1] not in ends):
             return
         lines = Lines(data, number)
@@ -94,12 +96,11 @@ def _lines(source: Source, stated: str | None, ends: bytes, escape_bytes: bool) 
         number += count_line_ends(data)
 
 
-def lone_cr_note(count: int, line: int) -> str:
+def lone_cr_note(count: int, line: int) -> Message:
     """For a file whose other lines end in LF."""
-    return (
-        f"{counted(count, 'carriage return')} (CR) without a line feed ended a line, from line "
-        f"{line:,} on; if they are part of the text, take them out first"
-    )
+    returns, since = detail(counted(count, "carriage return")), detail(f"{line:,}")
+    fault = returns + " (CR) without a line feed ended a line, from line " + since
+    return fault + " on; if they are part of the text, take them out first"
 
 
 def _cut(blocks: Iterator[bytes], ends: bytes) -> Iterator[bytes | None]:
@@ -166,8 +167,12 @@ def _without_marks(lines: Lines, starts_line: bool) -> Lines:
 
 
 def _undecodable(line: int, encoding: str, error: UnicodeDecodeError) -> InputError:
-    return InputError(
-        f"line {line:,}: 0x{error.object[error.start : error.end].hex()} is not valid "
-        f"{encoding.upper()}; name the file's encoding with {option('encoding')}, "
-        "such as cp1252, or latin-1 to take each byte as it is"
+    return placed(
+        InputError(
+            f"0x{error.object[error.start : error.end].hex()} is not valid {encoding.upper()}; "
+            "name the file's encoding with "
+            + option("encoding")
+            + ", such as cp1252, or latin-1 to take each byte as it is"
+        ),
+        f"line {line:,}",
     )

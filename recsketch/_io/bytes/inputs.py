@@ -14,7 +14,7 @@ from functools import partial
 from typing import IO, Any, NamedTuple
 from urllib.parse import unquote
 
-from recsketch._errors import InputError, quoted
+from recsketch._errors import InputError, Note, Text, placed, quoted
 from recsketch._io.bytes.source import size_of
 
 STANDARD_INPUT = "-"
@@ -30,8 +30,6 @@ _MARKER = re.compile(
 )
 _DOCUMENT = re.compile(r"(readme|licen[cs]e)(\.(txt|md|rst))?", re.IGNORECASE)
 _TABLE_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
-
-Note = Callable[[str], None]
 
 
 class Input(NamedTuple):
@@ -52,7 +50,7 @@ class Input(NamedTuple):
         }
 
 
-def list_inputs(source: Any, note: Callable[[str, str], None]) -> list[Input]:
+def list_inputs(source: Any, note: Callable[[str, Text], None]) -> list[Input]:
     """All are found first, so that a mistyped name does not wait for the files before it.
 
     `note` takes a path and what to say of it.
@@ -64,7 +62,7 @@ def list_inputs(source: Any, note: Callable[[str, str], None]) -> list[Input]:
     return [found for item in items for found in _expand(item, note)]
 
 
-def _expand(item: Any, note: Callable[[str, str], None]) -> Iterable[Input]:
+def _expand(item: Any, note: Callable[[str, Text], None]) -> Iterable[Input]:
     if isinstance(item, io.TextIOBase):
         raise TypeError("a file must be opened in binary mode, 'rb'; for sys.stdin, pass '-'")
     if hasattr(item, "read") and not isinstance(item, os.PathLike):
@@ -77,14 +75,16 @@ def _expand(item: Any, note: Callable[[str, str], None]) -> Iterable[Input]:
         )
     if item == STANDARD_INPUT:
         if sys.stdin is None:
-            raise InputError("standard input: it is closed")
+            raise placed(InputError("it is closed"), file="standard input")
         return [_opened("standard input", sys.stdin.buffer)]
     path = os.fsdecode(item)
     here = partial(note, path)
     if os.path.lexists(path) or not _WILDCARD.search(path):
         paths = list(_files_in(path, here))
         if not paths:
-            raise InputError(f"{path}: the folder has no files, other than hidden ones and markers")
+            raise placed(
+                InputError("the folder has no files, other than hidden ones and markers"), file=path
+            )
     else:
         found = (file for match in _matches(path, here) for file in _files_in(match, here))
         paths = list(dict.fromkeys(found))
@@ -137,9 +137,12 @@ def _files_in(path: str, note: Note, above: tuple[str, ...] = ()) -> Iterator[st
     elif (real := os.path.realpath(path)) not in above:
         names = sorted(os.listdir(path))
         for log in _TABLE_LOGS.keys() & names:
-            raise InputError(
-                f"{path}: it is a {_TABLE_LOGS[log]} table, whose files may hold deleted rows; "
-                "export it, or name the files with a pattern"
+            raise placed(
+                InputError(
+                    f"it is a {_TABLE_LOGS[log]} table, whose files may hold deleted rows; "
+                    "export it, or name the files with a pattern"
+                ),
+                file=path,
             )
         for name in names:
             if holds_data(name, note):

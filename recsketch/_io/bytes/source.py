@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from recsketch._errors import InputError
+from recsketch._errors import InputError, Note
 from recsketch._io.bytes.compression import BLOCK_BYTES, SUFFIXES, compression_of, unpack
 
 
@@ -24,12 +24,11 @@ class Source:
         self,
         file: IO[bytes],
         path: str,
-        note: Callable[[str], None],
+        note: Note,
         advance: Callable[[int], None],
     ) -> None:
         self.name = path
         self.note = note
-        """Tells the user of something that was assumed or passed over."""
         self.position = 0
         """How many bytes of the file as it is stored have been dealt with."""
         self.format = ""

@@ -1,23 +1,20 @@
 """The columns of a chunk in the forms that their roles need: whole weights, and times."""
 
-from collections.abc import Callable
 from typing import Any
 
-from recsketch._errors import InputError, option, placed
+from recsketch._errors import InputError, Note, option, placed
 from recsketch._io.columns.derived import Constant, Masked, compound
 from recsketch._io.columns.weights import whole_weights
 from recsketch._io.request import Chunk, Place, Request
 from recsketch._keys.containers.lazy import TextColumn
 
-_IF_UNKNOWN = f"; if it stands for no value, name it with {option('missing')}"
+_IF_UNKNOWN = "; if it stands for no value, name it with " + option("missing")
 
 
 class Roles:
     """For the chunks of one input."""
 
-    def __init__(
-        self, request: Request, note: Callable[[str], None], *, has_missing: bool = False
-    ) -> None:
+    def __init__(self, request: Request, note: Note, *, has_missing: bool = False) -> None:
         """`has_missing` tells whether the option `missing` applies to the input's format."""
         self._advice = _IF_UNKNOWN if has_missing else ""
         self._request = request

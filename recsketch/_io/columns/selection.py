@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from recsketch._errors import InputError, counted, option, quoted
+from recsketch._errors import InputError, Message, Text, counted, option, quoted
 from recsketch._io.columns.derived import Constant
 from recsketch._io.request import Chunk, Place, Request, rows_from
 from recsketch._keys.columns import Mask
@@ -56,7 +56,7 @@ class Selection(NamedTuple):
 def select(
     names: Sequence[str],
     request: Request,
-    hint: str = "",
+    hint: Text = "",
     *,
     key: str | None = None,
     time: str | None = None,
@@ -78,7 +78,9 @@ def select(
     groups = [_position(names, name, hint) for name in request.by]
     timed = find(time if request.timed and request.time is None else request.time)
     if request.timed and timed is None:
-        raise InputError(f"choose the times with {option('time')}; the columns are {listed(names)}")
+        raise InputError(
+            "choose the times with " + option("time") + f"; the columns are {listed(names)}"
+        )
     if request.columns:
         keys = [_position(names, name, hint) for name in request.columns]
         keys = sorted(set(keys)) if request.each_column else keys
@@ -89,16 +91,16 @@ def select(
     else:
         keys = [at for at in range(own) if at not in (weight, timed, *groups)]
         if len(keys) != 1:
-            raise InputError(
-                f"choose the key with {option('column')}; the columns are {listed(names)}{hint}"
-            )
+            choices = f"; the columns are {listed(names)}" + hint
+            raise InputError("choose the key with " + option("column") + choices)
     return Selection(names, keys, weight, groups, timed, partitions)
 
 
-def nested_note(names: Sequence[str]) -> str:
+def nested_note(names: Sequence[str]) -> Message:
     return (
         f"skipped {counted(len(names), 'nested column')}: {listed(names)}; "
-        f"{option('column')} can name the members of an object or struct, as in user.id"
+        + option("column")
+        + " can name the members of an object or struct, as in user.id"
     )
 
 
@@ -134,11 +136,11 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(map(quoted, names[:_MOST_LISTED])) + more
 
 
-def no_column(names: Sequence[str], wanted: str, hint: str = "") -> InputError:
-    return InputError(f"no column {quoted(wanted)}; the columns are {listed(names)}{hint}")
+def no_column(names: Sequence[str], wanted: str, hint: Text = "") -> InputError:
+    return InputError(f"no column {quoted(wanted)}; the columns are {listed(names)}" + hint)
 
 
-def _position(names: Sequence[str], wanted: str, hint: str) -> int:
+def _position(names: Sequence[str], wanted: str, hint: Text) -> int:
     found = matches(names, wanted)
     if not found:
         raise no_column(names, wanted, hint)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._errors import InputError, option, placed, quoted
+from recsketch._errors import InputError, Text, option, placed, quoted
 from recsketch._io.columns.integers import plain_integers
 from recsketch._io.request import Place
 from recsketch._keys.batch import WEIGHT_LIMIT
@@ -22,7 +22,7 @@ _PLAIN_SIGNS = str.maketrans("\u00a0\u202f\u2009\u2019\u2212", "   '-")
 
 
 def whole_weights(
-    values: Any, thousands: str | None, place: Place, advice: str
+    values: Any, thousands: str | None, place: Place, advice: Text
 ) -> tuple[NDArray[np.int64], Mask]:
     """The weights, with 0 for those that are missing, and which rows have one.
 
@@ -61,7 +61,7 @@ def whole_weights(
     return weights * present, present
 
 
-def _whole_weight(value: object, thousands: str | None, advice: str) -> int | None:
+def _whole_weight(value: object, thousands: str | None, advice: Text) -> int | None:
     """None for a missing weight."""
     number = _parse(value, thousands, advice) if isinstance(value, str) else value
     if number is None or number != number:
@@ -77,7 +77,7 @@ def _whole_weight(value: object, thousands: str | None, advice: str) -> int | No
     raise InputError(f"the weight {quoted(str(value))} is {fault}")
 
 
-def _parse(cell: str, thousands: str | None, advice: str) -> Decimal | None:
+def _parse(cell: str, thousands: str | None, advice: Text) -> Decimal | None:
     text = cell.strip().translate(_PLAIN_SIGNS)
     if not text:
         return None
@@ -86,8 +86,8 @@ def _parse(cell: str, thousands: str | None, advice: str) -> Decimal | None:
         text = text.replace(grouped[1], "")
     elif grouped and thousands is None:
         raise InputError(
-            f"the weight {quoted(cell)} is ambiguous; "
-            f"if {grouped[1]!r} separates thousands, pass {option('thousands', grouped[1])}"
+            f"the weight {quoted(cell)} is ambiguous; if {grouped[1]!r} separates thousands, "
+            "pass " + option("thousands", grouped[1])
         )
     elif grouped and grouped[1] == thousands:
         text = text.replace(grouped[1], "")
@@ -96,5 +96,5 @@ def _parse(cell: str, thousands: str | None, advice: str) -> Decimal | None:
     if thousands == "." or _ZERO_CENTS.fullmatch(text):
         text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text):
-        raise InputError(f"the weight {quoted(cell)} is not a number{advice}")
+        raise InputError(f"the weight {quoted(cell)} is not a number" + advice)
     return Decimal(text)

@@ -81,7 +81,10 @@ def read_chunks(source: Source, request: Request) -> Iterator[Chunk]:
         if value and name not in options:
             unused = option(name, True if value is True and name != "every" else None)
             raise InputError(
-                f"it is read as {title}, where {unused} does not apply; see {option('format')}"
+                f"it is read as {title}, where "
+                + unused
+                + " does not apply; see "
+                + option("format")
             )
     if source.format in ("jsonl", "parquet"):
         require("pyarrow", f"reading {title}")
@@ -132,12 +135,14 @@ def _format_of(source: Source, request: Request) -> str:
     if not request.wants_table:
         if signatures.is_reads(source.head):
             source.note(
-                f"it holds sequences, and was read as lines; {option('kmer')} counts k-mers"
+                "it holds sequences, and was read as lines; " + option("kmer") + " counts k-mers"
             )
         return "text"
     if signatures.is_reads(source.head):
         raise InputError(
-            f"it holds sequences, which have no columns; a scan with {option('kmer')} counts k-mers"
+            "it holds sequences, which have no columns; a scan with "
+            + option("kmer")
+            + " counts k-mers"
         )
     if re.match(r'(\[\s*)?\{\s*["}]', opening(source, request.encoding)):
         return "jsonl"

@@ -1,12 +1,12 @@
 """The columns of a table that is in memory, or that an Arrow stream delivers."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from recsketch._errors import InputError, quoted, require
+from recsketch._errors import InputError, Note, quoted, require
 from recsketch._io.columns.selection import nested_note, select
 from recsketch._io.request import Chunk, Request, rows_from
 from recsketch._keys import KeyCoder
@@ -24,7 +24,7 @@ def _is_pandas(table: Any) -> bool:
     return bool(pandas and isinstance(table, pandas.DataFrame))
 
 
-def read(table: Any, request: Request, note: Callable[[str], None]) -> Iterator[Chunk]:
+def read(table: Any, request: Request, note: Note) -> Iterator[Chunk]:
     nested: dict[int, str] = {}
     for names, columns in _batches(table):
         for at, values in enumerate(columns):

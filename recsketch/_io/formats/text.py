@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from recsketch._errors import counted, option
+from recsketch._errors import counted, detail, option
 from recsketch._io.bytes.decoding import LINE_ENDS, WORD_ENDS, lone_cr_note, read_lines
 from recsketch._io.bytes.lines import (
     count_lone_crs,
@@ -34,6 +34,9 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
         source.note(lone_cr_note(lone_crs, first_cr))
     if padded:
         source.note(
-            f"spaces at the start or end of {counted(padded, 'line')} count as part of the key; "
-            f"{option('trim', True)} strips them"
+            "spaces at the start or end of "
+            + detail(counted(padded, "line"))
+            + " count as part of the key; "
+            + option("trim", True)
+            + " strips them"
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._errors import InputError, counted
+from recsketch._errors import InputError, counted, detail
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.derived import Masked, compound
 from recsketch._io.columns.selection import select
@@ -83,12 +83,13 @@ def _frames(source: Source) -> Iterator[tuple[NDArray[np.uint8], NDArray[np.int6
             raise InputError("the capture is cut off inside its header")
         source.note(
             "the capture ends in the middle of a packet, and was read up to there: "
-            + counted(capture.frames, "whole packet")
+            + detail(counted(capture.frames, "whole packet"))
         )
     if capture.cut_frames:
         source.note(
-            f"the snap length cut off the IP addresses of {counted(capture.cut_frames, 'packet')}, "
-            "counted as missing"
+            "the snap length cut off the IP addresses of "
+            + detail(counted(capture.cut_frames, "packet"))
+            + ", counted as missing"
         )
 
 

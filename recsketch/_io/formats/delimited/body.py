@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._errors import InputError, counted, option
+from recsketch._errors import InputError, Message, Note, Text, counted, detail, option, placed
 from recsketch._io.bytes.decoding import LINE_LIMIT, OVER_THE_LIMIT, Lines, lone_cr_note
 from recsketch._io.columns.selection import Selection
 from recsketch._io.formats.delimited.first_rows import folded
@@ -22,37 +22,29 @@ _CHUNK_CELLS = 1 << 20
 _COLUMN_BYTES = 1 << 14
 _MOST_BLOCK_BYTES = 1 << 22
 _TOTALS = re.compile(rb'"?(grand )?(totals?|sum):?"?', re.IGNORECASE)
-_NO_QUOTES = f"if quotes are ordinary characters in this file, pass {option('quotes', False)}"
+_NO_QUOTES = "if quotes are ordinary characters in this file, pass " + option("quotes", False)
 _OWN_FILE = "if tables were joined, pass each as a file of its own"
 _BACKSLASH = option("escape", "\\")
-_COMMENT = option("comment", "#")
 
-# For each kind of row that gets a note: a noun to count them by, and the note.
-_NOTES = {
-    "empty": ("empty row", "skipped {count}"),
-    "header": ("repeat", "skipped {count} of the header"),
-    "title": ("repeat", "skipped {count} of the lines above the header"),
-    "comment": ("comment", "skipped {count}, from line {line:,} on"),
-    "remark": (
-        "row",
-        f"counted {{count}} as data that may be comments, from line {{line:,}} on; "
-        f"{_COMMENT} skips the lines that begin with that character",
-    ),
-    "like the header": (
-        "row",
-        f"counted {{count}} with the header's names as data, from line {{line:,}} on; {_OWN_FILE}",
-    ),
-    "spanning": (
-        "row",
-        "quotes join lines that each look like a whole row into {count}, from line {line:,} on; "
-        + _NO_QUOTES,
-    ),
-    "padded": (
-        "row",
-        "spaces at the start or end of a cell count as part of the key in {count}; "
-        f"{option('trim', True)} strips those outside quotes",
-    ),
-}
+
+def _note_on(kind: str, count: int, line: int) -> Message:
+    """For `count` rows of one kind, the first of them on `line`."""
+    rows, repeats = detail(counted(count, "row")), detail(counted(count, "repeat"))
+    since = ", from line " + detail(f"{line:,}") + " on"
+    comments = "; " + option("comment", "#") + " skips the lines that begin with that character"
+    spanning = "quotes join lines that each look like a whole row into " + rows + since
+    padded = "spaces at the start or end of a cell count as part of the key in " + rows
+    named = "counted " + rows + " with the header's names as data" + since
+    return {
+        "empty": "skipped " + detail(counted(count, "empty row")),
+        "header": "skipped " + repeats + " of the header",
+        "title": "skipped " + repeats + " of the lines above the header",
+        "comment": "skipped " + detail(counted(count, "comment")) + since,
+        "remark": "counted " + rows + " as data that may be comments" + since + comments,
+        "like the header": named + f"; {_OWN_FILE}",
+        "spanning": spanning + "; " + _NO_QUOTES,
+        "padded": padded + "; " + option("trim", True) + " strips those outside quotes",
+    }[kind]
 
 
 class _Rows(NamedTuple):
@@ -77,9 +69,7 @@ class _Rows(NamedTuple):
 
 
 class Table:
-    def __init__(
-        self, layout: Layout, selection: Selection, request: Request, note: Callable[[str], None]
-    ) -> None:
+    def __init__(self, layout: Layout, selection: Selection, request: Request, note: Note) -> None:
         self._layout, self._selection, self._request, self._note = layout, selection, request, note
         self._wanted = selection.all
         self._backslash = request.escape == "\\"
@@ -131,7 +121,9 @@ class Table:
                 yield self._chunk(rows)
         rest = lines.after(rows.offsets.item(-1)) if rows.stop else None
         if rest and (last or rows.stop != Stop.OPEN_QUOTE or len(rest.data) > LINE_LIMIT):
-            raise InputError(f"line {rest.number:,}: {self._quote_fault(rows.stop, rest, last)}")
+            raise placed(
+                InputError(self._quote_fault(rows.stop, rest, last)), f"line {rest.number:,}"
+            )
         return [rest] if rest else []
 
     def _scan(self, lines: Lines) -> Iterator[_Rows]:
@@ -164,18 +156,18 @@ class Table:
         # A doubled backslash that has been counted as two cannot be taken back.
         self._may_switch = b"\\\\" not in lines.data or b'"' not in lines.data
 
-    def _quote_fault(self, stop: Stop, rest: Lines, last: bool) -> str:
+    def _quote_fault(self, stop: Stop, rest: Lines, last: bool) -> Message:
         if stop == Stop.TEXT_AFTER_QUOTE:
             fault = "a quote is never closed, or text follows the closing quote"
         elif last:
             fault = "a quote in this row is never closed"
         else:
             fault = f"a quote is never closed, or the row is {OVER_THE_LIMIT}"
-        return f"{fault}; {self._escape_advice(rest.data.splitlines()[0]) or _NO_QUOTES}"
+        return f"{fault}; " + (self._escape_advice(rest.data.splitlines()[0]) or _NO_QUOTES)
 
-    def _escape_advice(self, row: bytes) -> str:
+    def _escape_advice(self, row: bytes) -> Text:
         if b'\\"' in row and self._layout.quotes and not self._backslash:
-            return f"if a backslash escapes the quotes in this file, pass {_BACKSLASH}"
+            return "if a backslash escapes the quotes in this file, pass " + _BACKSLASH
         return ""
 
     def _chunk(self, rows: _Rows) -> Chunk:
@@ -233,14 +225,15 @@ class Table:
             return "header"
         if not rows.flags[row] & Flag.RAGGED:
             return "like the header" if 2 * shared > len(layout.names) else None
-        advice = f"if cells are not separated by {layout.delimiter!r}, pass {option('delimiter')}"
-        advice = self._escape_advice(written) or (
-            _NO_QUOTES if written.splitlines()[1:] else advice
-        )
-        raise InputError(
-            f"line {rows.line(row):,}: the row has {counted(len(parsed[0]), 'cell')} but the "
-            f"{'header' if layout.header else 'first row'} has {len(layout.names)}; "
-            f"{_OWN_FILE if shared else advice}"
+        other = f"if cells are not separated by {layout.delimiter!r}, pass " + option("delimiter")
+        advice = self._escape_advice(written) or (_NO_QUOTES if written.splitlines()[1:] else other)
+        raise placed(
+            InputError(
+                f"the row has {counted(len(parsed[0]), 'cell')} but the "
+                f"{'header' if layout.header else 'first row'} has {len(layout.names)}; "
+                + (_OWN_FILE if shared else advice)
+            ),
+            f"line {rows.line(row):,}",
         )
 
     def _leave_notes(self) -> None:
@@ -249,8 +242,7 @@ class Table:
                 if count < self._rows - 1:
                     self._note(lone_cr_note(count, line))
             elif kind != "remark" or 2 * count <= self._rows:  # Else they are tags or colours.
-                noun, note = _NOTES[kind]
-                self._note(note.format(count=counted(count, noun), line=line))
+                self._note(_note_on(kind, count, line))
         first_cell, more, _ = self._last_row.partition(self._layout.delimiter.encode())
         if more and _TOTALS.fullmatch(first_cell):
             self._note("the last row looks like a row of totals and was counted as data")

@@ -7,7 +7,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from recsketch._errors import InputError, quoted
+from recsketch._errors import InputError, placed, quoted
 from recsketch._io.bytes.decoding import Lines, read_lines
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.selection import matches, select
@@ -32,7 +32,9 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
             if row := _ROW.search(lines.data):
                 if "fields" not in settings:
                     line = lines.number_at(row.start())
-                    raise InputError(f"line {line:,}: no #Fields line above it names the columns")
+                    raise placed(
+                        InputError("no #Fields line above it names the columns"), f"line {line:,}"
+                    )
                 layout = _layout(source.format, settings, row[0], request)
                 yield from _rows(source, request, layout, itertools.chain([lines], blocks))
 

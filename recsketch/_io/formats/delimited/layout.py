@@ -3,10 +3,9 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable
 from typing import NamedTuple
 
-from recsketch._errors import InputError, counted, option
+from recsketch._errors import InputError, Note, counted, detail, option
 from recsketch._io.columns.selection import matches, numbered
 from recsketch._io.formats.delimited.first_rows import (
     HIVE_DELIMITER,
@@ -61,9 +60,7 @@ class _Reading(NamedTuple):
         return self.named, wide and _is_control(self.delimiter), wide, self.fits, -self.header.start
 
 
-def find_layout(
-    sample: bytes, request: Request, usual: str | None, note: Callable[[str], None]
-) -> Layout | None:
+def find_layout(sample: bytes, request: Request, usual: str | None, note: Note) -> Layout | None:
     """None if there are no rows. `usual` is the delimiter that the file's name suggests."""
     excel = EXCEL_LINE.match(sample)
     start = excel.end() if excel else 0
@@ -97,7 +94,9 @@ def find_layout(
         return layout
     if best.above:
         note(
-            f"skipped {counted(len(best.above), 'line')} above the header{_if_a_table(best.above)}"
+            "skipped "
+            + detail(counted(len(best.above), "line"))
+            + f" above the header{_if_a_table(best.above)}"
         )
     written = sample[best.header.start : best.header.stop]
     spaced = written.count(best.delimiter.encode() + b" ") >= best.width - 1 > 0
@@ -242,14 +241,14 @@ def _settle_delimiter(
     readings: list[_Reading],
     request: Request,
     usual: str | None,
-    note: Callable[[str], None],
+    note: Note,
 ) -> _Reading:
     """Refuses a tie, and tells of a guess that neither a header nor the file's name supports."""
     tied = [reading.delimiter for reading in readings if reading.merit == best.merit]
     if len(tied) > 1 and best.named and best.width > 1 and usual != "\t":
         raise InputError(
-            f"the cells could be separated by {' or '.join(map(repr, tied))}; "
-            f"say which with {option('delimiter')}"
+            f"the cells could be separated by {' or '.join(map(repr, tied))}; say which with "
+            + option("delimiter")
         )
     if request.header:
         if best.width == 1 and (usual or ",") not in best.header.cells[0]:
@@ -258,12 +257,12 @@ def _settle_delimiter(
     elif best.width > 1 and best.delimiter not in (usual, "\t") and not _is_control(best.delimiter):
         if usual == "\t" and readings[0].named and readings[0].fits:
             note(
-                f"took each line for one cell; if {best.delimiter!r} separates cells, "
-                f"pass {option('delimiter', best.delimiter)}"
+                f"took each line for one cell; if {best.delimiter!r} separates cells, pass "
+                + option("delimiter", best.delimiter)
             )
             return readings[0]
         note(
-            f"took {best.delimiter!r} for the delimiter; if it is part of the values, "
-            f"name another with {option('delimiter')}"
+            f"took {best.delimiter!r} for the delimiter; if it is part of the values, name "
+            "another with " + option("delimiter")
         )
     return best

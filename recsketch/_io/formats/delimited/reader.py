@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 
-from recsketch._errors import InputError, option, quoted
+from recsketch._errors import InputError, Text, detail, option, quoted
 from recsketch._io.bytes.decoding import LINE_LIMIT, Lines, read_lines
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.selection import matches, select
@@ -56,16 +56,19 @@ def _question_header(source: Source, layout: Layout) -> None:
     """For a first row that no name which was asked for shows to be a header."""
     if len(layout.names) == 1:
         name = quoted(layout.names[0])
-        source.note(f"took {name} for a header; if it is a key, pass {_NO_HEADER}")
+        source.note("took " + detail(name) + " for a header; if it is a key, pass " + _NO_HEADER)
     elif values := [name for name in layout.names if _VALUE.fullmatch(name)]:
         source.note(
-            f"took the row with {quoted(values[0])} for a header; if it is data, pass {_NO_HEADER}"
+            "took the row with "
+            + detail(quoted(values[0]))
+            + " for a header; if it is data, pass "
+            + _NO_HEADER
         )
 
 
-def _hint(layout: Layout, request: Request) -> str:
+def _hint(layout: Layout, request: Request) -> Text:
     if not request.columns:
-        return f" ({option('format', 'text')} takes whole lines as keys)"
+        return " (" + option("format", "text") + " takes whole lines as keys)"
     if len(layout.names) == 1:
-        return f" (see {option('delimiter')} and {_NO_HEADER} if that is not the header)"
-    return f" (with {_NO_HEADER} they are 1, 2, ...)" if request.header else ""
+        return " (see " + option("delimiter") + " and " + _NO_HEADER + " if that is not the header)"
+    return " (with " + _NO_HEADER + " they are 1, 2, ...)" if request.header else ""

@@ -33,7 +33,7 @@ def item_batches(blocks: Iterator[Lines]) -> Iterator[list[tuple[int, object]]]:
             if not more and not text.take("]"):
                 raise InputError("the array is cut off, or lacks a comma, after this item")
         except InputError as error:
-            raise placed(error, f"item {number:,}") from error
+            raise placed(error, f"item {number:,}") from error.__cause__
         batch.append((number, item))
         size += length
         if not more or len(batch) == _BATCH_ITEMS or size >= _BATCH_CHARACTERS:

@@ -34,7 +34,7 @@ _Numbered = Iterable[tuple[int, object]]
 def read(source: Source, request: Request) -> Iterator[Chunk]:
     whole = request.each_column and not request.columns
     if request.wants_table and not request.columns and not whole:
-        raise InputError(f"choose the key's field with {option('column')}")
+        raise InputError("choose the key's field with " + option("column"))
     records = _AllFields(request) if whole else _NamedFields(request)
     if opening(source, request.encoding).startswith("["):
         for items in item_batches(read_lines(source, request.encoding, ITEM_ENDS)):
@@ -94,8 +94,8 @@ class _AllFields(_Records):
         )
         if len(names | self._types) > _MOST_FIELDS:
             raise InputError(
-                f"the records have more than {_MOST_FIELDS:,} fields; "
-                f"choose some with {option('column')}"
+                f"the records have more than {_MOST_FIELDS:,} fields; choose some with "
+                + option("column")
             )
         columns = {}
         for name in names:
@@ -184,20 +184,22 @@ class _NamedFields(_Records):
                 for name, values in columns.items():
                     values.append(self._field(record, name) if named else self._bare(record))
             except InputError as error:
-                raise placed(error, f"{unit} {number:,}") from error
+                raise placed(error, f"{unit} {number:,}") from None
         self._schema = _schema({name: self._types[name] for name in self._own})
         return columns
 
     def _bare(self, record: object) -> object:
         if isinstance(record, dict):
             raise InputError(
-                f"choose the key with {option('column')}; "
-                f"the fields are {listed(list(_paths(record)))} "
-                f"({option('format', 'text')} takes whole lines as keys)"
+                "choose the key with "
+                + option("column")
+                + f"; the fields are {listed(list(_paths(record)))} ("
+                + option("format", "text")
+                + " takes whole lines as keys)"
             )
         if isinstance(record, list):
             raise InputError(
-                f"an array is not a key ({option('format', 'text')} takes whole lines as keys)"
+                "an array is not a key (" + option("format", "text") + " takes whole lines as keys)"
             )
         self._types[_BARE].add(type(record))
         return record
@@ -244,12 +246,15 @@ def _parse_with_python(lines: Lines) -> Iterator[tuple[int, object]]:
                 value, end = decode(text)
                 yield number, value if end == len(text) else json.loads(text)
         except json.JSONDecodeError as error:
-            raise InputError(
-                f"line {number:,}: not valid JSON at character {error.colno} ({error.msg}) in "
-                f"{quoted(line.decode(), 30)}; {_ONE_A_LINE}"
+            raise placed(
+                InputError(
+                    f"not valid JSON at character {error.colno} ({error.msg}) in "
+                    f"{quoted(line.decode(), 30)}; {_ONE_A_LINE}"
+                ),
+                f"line {number:,}",
             ) from error
         except (RecursionError, ValueError) as error:
-            raise InputError(f"line {number:,}: {TOO_COMPLEX}") from error
+            raise placed(InputError(TOO_COMPLEX), f"line {number:,}") from error
 
 
 def _paths(record: dict[str, Any], prefix: str = "", nesting: int = 4) -> Iterator[str]:

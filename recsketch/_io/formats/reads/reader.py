@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._errors import InputError, option
+from recsketch._errors import InputError, option, placed
 from recsketch._io.bytes.decoding import utf8_blocks
 from recsketch._io.bytes.source import Source
 from recsketch._io.formats.reads.kmers import Kmers
@@ -46,7 +46,7 @@ class _KmerRun(LazyRun):
 def read(source: Source, request: Request) -> Iterator[Chunk]:
     k = request.kmer
     if k is None:
-        raise InputError(f"choose the length of the k-mers with {option('kmer')}")
+        raise InputError("choose the length of the k-mers with " + option("kmer"))
     if re.match(rb"BAM\x01|CRAM[\x01-\x04]|@(HD|SQ|RG|PG)\t[A-Z]{2}:", source.head):
         raise InputError("it holds alignments in CRAM, SAM or BAM; pipe it from samtools fastq")
     both_strands = request.strand == "canonical"
@@ -81,7 +81,7 @@ def _stretches(source: Source, encoding: str | None, k: int) -> Iterator[_Bases]
             try:
                 bases = records.bases(memoryview(block)[start : start + _CHUNK_BYTES], tail)
             except RecordError as error:
-                raise InputError(f"line {records.line:,}: {error}") from None
+                raise placed(InputError(str(error)), f"line {records.line:,}") from None
             tail = bases[max(0, len(bases) - (k - 1)) :].tobytes()
             found = found or b"\1" * k in (bases != 0).tobytes()
             yield bases

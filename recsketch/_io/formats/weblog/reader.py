@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._errors import InputError, counted, option, quoted
+from recsketch._errors import InputError, counted, detail, option, quoted
 from recsketch._io.bytes.decoding import read_lines
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.selection import select
@@ -51,13 +51,14 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
 
     if bad > good:
         raise InputError(
-            f"{bad:,} of its {counted(good + bad, 'line')} cannot be parsed as {_FORMAT}, "
-            f"first {first_bad}; see {option('format')}"
+            f"{bad:,} of its {counted(good + bad, 'line')} cannot be parsed as {_FORMAT}, first "
+            f"{first_bad}; see " + option("format")
         )
     if bad:
         source.note(
-            f"{counted(bad, 'line')} could not be parsed as {_FORMAT} and counted as missing, "
-            f"first {first_bad}"
+            detail(counted(bad, "line"))
+            + f" could not be parsed as {_FORMAT} and counted as missing, first "
+            + detail(first_bad)
         )
 
 
