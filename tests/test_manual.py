@@ -26,7 +26,7 @@ def samples(tmp_path_factory):
 def test_examples_print_what_the_page_shows(page, samples, tmp_path):
     shown = page.read_text("utf-8")
     assert manual.refreshed(page, samples, tmp_path) == shown, "run `make manual`"
-    benchmarks = "".join(path.read_text("utf-8") for path in ROOT.glob("benchmarks/*.py"))
+    benchmarks = "".join(path.read_text("utf-8") for path in ROOT.glob("benchmarks/**/*.py"))
     for picture in manual.pictures(page):
         assert (tmp_path / picture.name).exists() or picture.name in benchmarks, "nothing draws it"
 
