@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from recsketch import _arguments, _update
 from recsketch._arguments import z_score
-from recsketch._core import Holder, State
+from recsketch._core import State
 from recsketch._estimator import heavy, queries
-from recsketch._estimator.cache import forget, sample_of
+from recsketch._estimator.cache import Sampled
 from recsketch._estimator.pairs import inner
 from recsketch._estimator.pairs.kinds import warn_of_mismatch
 from recsketch._estimator.sizing import memory_for
@@ -27,7 +27,7 @@ from recsketch.estimate import Estimate
 __all__ = ["RecursiveSketch"]
 
 
-class RecursiveSketch(Holder, Storable):
+class RecursiveSketch(Sampled, Storable):
     """A summary of a stream of keys, in at most `memory` bytes.
 
     A stream that fits is counted exactly. Beyond that each answer is an `Estimate` whose interval
@@ -51,7 +51,7 @@ class RecursiveSketch(Holder, Storable):
     (False, True)
     """
 
-    __slots__ = ("__weakref__",)
+    __slots__ = ()
 
     def __init__(self, memory: int | str = "1MiB", seed: int = 0) -> None:
         self._state = State(_arguments.memory_bytes(memory), _arguments.seed_number(seed))
@@ -145,7 +145,7 @@ class RecursiveSketch(Holder, Storable):
         >>> sketch.moment(2)
         <Estimate 10 (exact)>
         """
-        return queries.moment(sample_of(self), _finite_exponent(k), z_score(confidence))
+        return queries.moment(self._sample(), _finite_exponent(k), z_score(confidence))
 
     def norm(self, k: float, *, confidence: float = 0.95) -> Estimate:
         """F_k ** (1/k).
@@ -167,7 +167,7 @@ class RecursiveSketch(Holder, Storable):
         k = _arguments.exponent(k, "k")
         if k == 0:
             raise ValueError("a norm needs k > 0; distinct() gives F_0")
-        return queries.norm(sample_of(self), k, z_score(confidence))
+        return queries.norm(self._sample(), k, z_score(confidence))
 
     def distinct(self, *, confidence: float = 0.95) -> Estimate:
         """F_0, the number of keys whose frequency is not 0.
@@ -210,7 +210,7 @@ class RecursiveSketch(Holder, Storable):
         base, order = _arguments.real_number(base, "base"), _arguments.exponent(order, "order")
         if not 1 < base < math.inf:
             raise ValueError(f"base must be above 1, such as 2 or math.e, not {base}")
-        return queries.entropy(sample_of(self), base, order, z_score(confidence))
+        return queries.entropy(self._sample(), base, order, z_score(confidence))
 
     def skew(self, *, confidence: float = 0.95) -> Estimate:
         """F_0 F_2 / F_1²: how many times larger a self-join is than if all keys were as common.
@@ -230,7 +230,7 @@ class RecursiveSketch(Holder, Storable):
         >>> sketch.skew().value
         1.25
         """
-        return queries.skew(sample_of(self), z_score(confidence))
+        return queries.skew(self._sample(), z_score(confidence))
 
     def gsum(
         self, g: Callable[[NDArray[np.float64]], ArrayLike], *, confidence: float = 0.95
@@ -252,7 +252,7 @@ class RecursiveSketch(Holder, Storable):
         >>> sketch.gsum(lambda f: f * (f - 1) / 2)  # pairs of equal events
         <Estimate 3 (exact)>
         """
-        return queries.gsum(sample_of(self), g, z_score(confidence))
+        return queries.gsum(self._sample(), g, z_score(confidence))
 
     def histogram(self, edges: Iterable[float], *, confidence: float = 0.95) -> list[Estimate]:
         """How many keys have edges[i] <= |frequency| < edges[i + 1], for each i.
@@ -272,11 +272,11 @@ class RecursiveSketch(Holder, Storable):
         [1.0, 0.0, 1.0]
         """
         bands = _arguments.band_edges(edges)
-        return queries.histogram(sample_of(self), bands, z_score(confidence))
+        return queries.histogram(self._sample(), bands, z_score(confidence))
 
     def _spectrum(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Each |frequency| that the sample holds, rising, and how many keys have it."""
-        return queries.spectrum(sample_of(self))
+        return queries.spectrum(self._sample())
 
     def count(self, key: object, *, confidence: float = 0.95) -> Estimate:
         """The frequency of one key.
@@ -423,7 +423,7 @@ class RecursiveSketch(Holder, Storable):
         """
         with self._hold_with(other):
             self._state.become(self._state.plus(other._state, 1))
-            forget()
+            self._kept = None  # a merge may leave the absolute weight as it was
 
     def __add__(self, other: RecursiveSketch) -> Self:
         return self._plus(other, 1) if isinstance(other, RecursiveSketch) else NotImplemented

@@ -1,5 +1,6 @@
 """The answers of a sketch that is too small to be exact. benchmarks/ has the long studies."""
 
+import gc
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from laws import band, bursts, in_order, plateau, rounds, shuffled, sketched, zi
 from sketches import covers
 
 from recsketch import RecursiveSketch
+from recsketch._estimator.sample import Sample
 
 SEEDS = range(20)
 EDGES = [1, 2, 5, 30, math.inf]
@@ -247,11 +249,25 @@ def test_a_kept_sample_is_dropped_by_any_change():
         lambda: first.update([-1], [-(10**6)]),
         lambda: first.merge(RecursiveSketch("16KiB")),
         lambda: second.distinct(),
+        lambda: first.__init__() or first.add("one key", 2_300_000),  # as much weight as before
     ]
     for change in changes:
         first.moment(2)
         change()
         assert first.moment(2) == first.copy().moment(2)
+
+
+def test_queries_in_a_row_share_a_sample_and_only_one_sketch_keeps_it():
+    def samples():
+        return sum(type(thing) is Sample for thing in gc.get_objects())
+
+    sketches = [sketched(np.arange(9000), seed, "16KiB") for seed in range(3)]
+    assert all(sketch._sample() is sketch._sample() for sketch in sketches)
+    kept = samples()
+    del sketches[:2]
+    assert samples() == kept
+    sketches.clear()
+    assert samples() == kept - 1
 
 
 @pytest.mark.parametrize(("keys", "count"), [(380, 32), (880, 200)])
