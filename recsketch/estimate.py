@@ -10,12 +10,15 @@ from recsketch._digits import estimate_texts
 
 __all__ = ["Estimate"]
 
+_FIELDS = operator.attrgetter("value", "low", "high", "exact")
 
-@dataclass(frozen=True, slots=True, repr=False)
+
+@dataclass(frozen=True, slots=True, repr=False, eq=False)
 class Estimate:
     """A value, and an interval that holds the truth with the confidence that was asked for.
 
-    It converts, rounds and sorts as its value does. Multiplying or dividing by a plain number
+    It converts, rounds, sorts and equals a number as its value does, and is false if that is 0.
+    Two estimates are equal if their intervals are too. Multiplying or dividing by a plain number
     gives an estimate with the interval to match. Two estimates do not combine, because their
     errors may depend on each other. As text it has only the digits that the interval supports.
 
@@ -51,6 +54,9 @@ class Estimate:
     def __int__(self) -> int:
         return int(self.value)
 
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
     def __round__(self, digits: int | None = None) -> float:
         return round(self.value, digits)
 
@@ -85,6 +91,14 @@ class Estimate:
     def _mapped(self, function: Callable[[float], float]) -> "Estimate":
         low, high = sorted([function(self.low), function(self.high)])
         return Estimate(function(self.value), low, high, self.exact)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Estimate):
+            return bool(_FIELDS(self) == _FIELDS(other))
+        return self._compared(operator.eq, other)
+
+    def __hash__(self) -> int:
+        return hash(self.value)
 
     def __lt__(self, other: "Estimate | float") -> bool:
         return self._compared(operator.lt, other)

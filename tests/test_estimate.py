@@ -89,3 +89,10 @@ def test_estimates_sort_by_value():
     assert wide <= exactly(5) <= wide and wide != exactly(5) and narrow >= 6 > wide
     with pytest.raises(TypeError):
         sorted([wide, "6"])
+
+
+def test_an_estimate_equals_a_number_and_is_true_as_its_value_is():
+    zero, rough = exactly(0.0), Estimate(5.0, 0, 9)
+    assert not zero and not Estimate(0, 0, 7) and rough and exactly(-1)
+    assert zero == 0 and rough == np.int8(5) and rough != 6 and rough != "5"
+    assert {zero, 0, rough, 5, Estimate(5.0, 0, 9)} == {0, 5}
