@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from recsketch import _arguments
@@ -16,14 +16,16 @@ from recsketch.estimate import Estimate
 
 __all__ = ["Comparison"]
 
+_UNKNOWN = Estimate(0.0, 0.0, 1.0)
 
-@dataclass(frozen=True, slots=True, repr=False)
+
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """What `first.compare(second)` returns. Later updates of the sketches do not change it.
 
-    A key's *share* is its count divided by the stream's total. No measure depends on volume, so a
-    stream is identical to itself doubled. An empty stream is identical to another empty one, and
-    as far as can be from any other.
+    A key's *share* is its count divided by the stream's total. No measure but `drift` depends on
+    volume, so a stream is identical to itself doubled. An empty stream is identical to another
+    empty one, and as far as can be from any other.
 
     Attributes
     ----------
@@ -37,6 +39,12 @@ class Comparison:
         Half the sum of the differences of the shares: from 0 for the same distribution to 1.
     jensen_shannon : Estimate
         The Jensen–Shannon divergence in bits, from 0 to 1. Its square root is a distance.
+    drift : Estimate
+        `jensen_shannon` less what two random samples of one distribution would have, and never
+        below 0. Alert on this one. Its interval also allows for the luck of such samples, so it
+        has one even if the sketches are exact. Beside an empty stream it is "0 (0 to 1)".
+    containment : Estimate
+        `shared` divided by the number of keys in the first stream. 1 if the second has them all.
 
     Examples
     --------
@@ -59,6 +67,15 @@ class Comparison:
     total_variation: Estimate
     jensen_shannon: Estimate
     _movers: movers.Movers = field(compare=False)
+    drift: Estimate = field(default=_UNKNOWN, kw_only=True)
+    containment: Estimate = field(default=_UNKNOWN, kw_only=True)
+
+    def __getstate__(self) -> list[object]:
+        return [getattr(self, one.name) for one in fields(self)]
+
+    def __setstate__(self, state: list[object]) -> None:
+        """A pickle of release 1.1 lacks the last two fields, which then keep their defaults."""
+        vars(self).update(zip((one.name for one in fields(self)), state, strict=False))
 
     def top(self, n: int = 10) -> list[tuple[Any, Estimate]]:
         """The keys whose share moved most, in either direction.
@@ -105,13 +122,15 @@ class Comparison:
                 )
         keys = PairKeys(first, second)
         pair, moved = Pair(keys), movers.find(keys, first, second, z)
-        shared, only_first, only_second, jaccard = similarity.overlaps(pair, z)
+        shared, only_first, only_second, jaccard, containment = similarity.overlaps(pair, z)
         if not first.total or not second.total:
             alike = exactly(first.total == second.total)
             apart = exactly(1 - alike.value)
             only_first = only_first if first.total else exactly(0)
             only_second = only_second if second.total else exactly(0)
-            return cls(exactly(0), only_first, only_second, alike, alike, apart, apart, moved)
+            measures = exactly(0), only_first, only_second, alike, alike, apart, apart
+            drift = exactly(0) if alike else _UNKNOWN
+            return cls(*measures, moved, drift=drift, containment=exactly(not first.total))
         return cls(
             shared,
             only_first,
@@ -121,4 +140,6 @@ class Comparison:
             similarity.total_variation(pair, z),
             similarity.jensen_shannon(pair, z),
             moved,
+            drift=similarity.drift(pair, z),
+            containment=containment,
         )

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sketches import SURE, as_text, covers, seeded, sketch_of, skewed
 
-from recsketch import RecursiveSketch
+from recsketch import Comparison, Estimate, RecursiveSketch
 
 MEASURES = (
     *("shared", "only_first", "only_second"),
@@ -126,3 +126,63 @@ def test_it_shows_itself_with_keys_as_text():
     comparison = sketch_of(["<b>\x1b"]).compare(sketch_of(["a"]))
     assert "Jaccard" in repr(comparison) and "\x1b" not in repr(comparison)
     assert "&lt;b&gt;" in comparison._repr_html_()
+
+
+def divergence_by_chance(a, b):
+    """By the definition: each key's events fall on the two sides as a binomial."""
+    first, second, bits = sum(a), sum(b), 0
+    chance = first / (first + second)
+    for n in map(sum, zip(a, b, strict=True)):
+        for x in range(n + 1):
+            shares = x / first, (n - x) / second
+            term = sum(p * math.log2(2 * p / sum(shares)) for p in shares if p) / 2
+            bits += math.comb(n, x) * chance**x * (1 - chance) ** (n - x) * term
+    return bits
+
+
+@pytest.mark.parametrize("times", [1, 7, 40])
+def test_drift_is_the_divergence_less_that_of_chance(times):
+    a, b = [9, 0, 3, 1, 0, 12], [times * n for n in (1, 8, 3, 0, 1, 2)]
+    first, second = sketch_of(range(6), a), sketch_of(range(6), b)
+    for found in first.compare(second), second.compare(first):
+        wanted = found.jensen_shannon.value - divergence_by_chance(a, b)
+        assert found.drift.value == pytest.approx(wanted, abs=2e-4)
+        assert 0 < found.drift.low < found.drift.value < found.drift.high
+
+
+@pytest.mark.parametrize("memory", ["32KiB", "1MiB"])
+@pytest.mark.parametrize(
+    ("keys", "short", "long"), [(3, 9, 900), (200, 20, 5000), (3000, 9000, 9000)]
+)
+def test_chance_alone_is_seldom_taken_for_drift(keys, short, long, memory):
+    random, drifts = np.random.default_rng(0), []
+    for seed in range(40):
+        a, b = (random.integers(0, keys, rows) for rows in (short, long))
+        first, second = (sketch_of(side, memory=memory, seed=seed) for side in (a, b))
+        drifts.append(first.compare(second).drift)
+    assert sum(drift.low > 0 for drift in drifts) <= 3
+    assert sum(drift.value > 0 for drift in drifts) >= 3
+    assert all(0 <= drift.low <= drift.value < drift.high for drift in drifts)
+
+
+def test_new_ids_are_no_drift_and_an_empty_side_tells_nothing():
+    monday, tuesday = sketch_of(range(500)), sketch_of(range(500, 700))
+    assert monday.compare(tuesday).drift == Estimate(0, 0, 0, exact=True)
+    assert monday.compare(RecursiveSketch()).drift == Estimate(0, 0, 1)
+
+
+def test_containment_is_of_the_first_stream():
+    few, many, none = sketch_of([1, 1, 2, 3, 4]), sketch_of(range(2, 100)), RecursiveSketch()
+    pairs = (few, many), (many, few), (none, few), (few, none)
+    found = [a.compare(b).containment for a, b in pairs]
+    assert found == [0.75, 3 / 98, 1, 0] and all(one.exact for one in found)
+
+
+def test_the_released_constructor_and_pickles_leave_the_new_measures_open():
+    new = sketch_of(["xx", "y"]).compare(sketch_of(["xx"]))
+    released = new.__getstate__()[:8]
+    unpickled = Comparison.__new__(Comparison)
+    unpickled.__setstate__(released)
+    for old in Comparison(*released), unpickled:
+        assert values(old) == values(new) and old.top() == new.top()
+        assert old.drift == old.containment == Estimate(0, 0, 1)

@@ -8,6 +8,7 @@ from itertools import combinations, product
 import numpy as np
 
 from recsketch._core import Holder
+from recsketch._errors import InputWarning
 from recsketch._keys import HASHED, KeyCoder, labels
 from recsketch._keys.decoding import decode
 from recsketch._state import readout
@@ -107,4 +108,4 @@ def warn_of_mismatch(first: Holder, second: Holder) -> None:
     """The warning points at the line that called the caller."""
     sides = {"the first sketch": kinds_of(first), "the second": kinds_of(second)}
     if sentence := mismatch(sides):
-        warnings.warn(sentence, stacklevel=3)
+        warnings.warn(InputWarning(sentence), stacklevel=3)

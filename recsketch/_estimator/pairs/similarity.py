@@ -1,6 +1,7 @@
 """The measures of how alike two streams are, each from sums over the keys."""
 
 import math
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,9 @@ from recsketch._estimator.pairs.sums import Pair
 from recsketch._estimator.shrinkage import products
 from recsketch._estimator.sums import clamped, exactly
 from recsketch.estimate import Estimate
+
+# A key with this many events in the shorter stream adds as much by chance as any larger one, to 1%.
+_MANY = 64
 
 
 def _in_both(a: Floats, b: Floats) -> Floats:
@@ -25,8 +29,8 @@ def _in_second_only(a: Floats, b: Floats) -> Floats:
     return _in_first_only(b, a)
 
 
-def overlaps(pair: Pair, z: float) -> tuple[Estimate, Estimate, Estimate, Estimate]:
-    """The numbers of keys in both streams, in the first only, in the second only; then Jaccard."""
+def overlaps(pair: Pair, z: float) -> list[Estimate]:
+    """The keys in both streams, the first only and the second only; Jaccard; containment."""
     functions = _in_both, _in_first_only, _in_second_only
     sums = [pair.sum(g) for g in functions]
     keys = [pair.estimate(one, z) for one in sums]
@@ -42,10 +46,15 @@ def overlaps(pair: Pair, z: float) -> tuple[Estimate, Estimate, Estimate, Estima
             exactly(low) if low == high else clamped(estimate, low, high)
             for estimate, low, high in zip(keys, least, most, strict=True)
         ]
-    union = max(sum(estimate.value for estimate in keys), 1)
-    ratio = keys[0].value / union
-    residual = sums[0].plus(-ratio, sums[0].plus(1, sums[1]).plus(1, sums[2]))
-    return keys[0], keys[1], keys[2], _fraction(ratio, pair.estimate(residual, z), union)
+    in_first = sums[0].plus(1, sums[1])
+    for whole, parts in (in_first.plus(1, sums[2]), keys[:3]), (in_first, keys[:2]):
+        size = max(sum(estimate.value for estimate in parts), 1)
+        ratio = keys[0].value / size
+        if all(estimate.exact for estimate in parts):
+            keys.append(exactly(ratio))
+        else:
+            keys.append(_fraction(ratio, pair.estimate(sums[0].plus(-ratio, whole), z), size))
+    return keys
 
 
 def cosine(pair: Pair, z: float) -> Estimate:
@@ -72,12 +81,56 @@ def total_variation(pair: Pair, z: float) -> Estimate:
 
 
 def jensen_shannon(pair: Pair, z: float) -> Estimate:
-    def overlap(p: Floats, q: Floats) -> Floats:
-        tiny = np.finfo(np.float64).tiny  # a share of 0 then adds 0, not NaN
-        bits: Floats = p * np.log2(1 + q / (p + tiny)) + q * np.log2(1 + p / (q + tiny))
-        return bits / 2
+    return _distance(pair, _overlap_in_bits, z)
 
-    return _distance(pair, overlap, z)
+
+def _overlap_in_bits(p: Floats, q: Floats) -> Floats:
+    tiny = 1e-290  # a share of 0 then adds 0, not NaN
+    bits: Floats = p * np.log2(1 + q / (p + tiny)) + q * np.log2(1 + p / (q + tiny))
+    return bits / 2
+
+
+def drift(pair: Pair, z: float) -> Estimate:
+    """Jensen-Shannon less its mean under chance. The interval allows for its spread too."""
+    first, second = (float(side.total) for side in pair.sides)
+    lengths, *by_length = _by_chance(*sorted([first, second]))
+
+    def excess(a: Floats, b: Floats) -> Floats:
+        a, b = np.maximum(a, 0), np.maximum(b, 0)
+        overlap = (a + b) / (first + second) - np.interp(a + b, lengths, by_length[0])
+        return overlap - _overlap_in_bits(a / first, b / second)
+
+    value, low, high, exact = astuple(pair.estimate(pair.sum(excess), z))
+    keys = pair.sizes * np.maximum(pair.coefficients, 0) if pair.depth else pair.sizes
+    events = np.maximum(pair.counts, 0).sum(axis=0)
+    spread, covariance = (keys @ np.interp(events, lengths, row) for row in by_length[1:])
+    # The two totals are given, which takes out all that is linear in the split.
+    of_split = max(keys @ events, 1) * first * second / (first + second) ** 2
+    variance = float(spread - covariance**2 / of_split)
+    if exact and variance <= 1e-9 * spread:
+        return exactly(max(round(value, 14), 0))
+    chance = z * math.sqrt(max(variance, 0))
+    below, above = math.hypot(value - low, chance), math.hypot(high - value, chance)
+    return clamped(Estimate(value, value - below, max(value, 0) + above), 0, 1)
+
+
+def _by_chance(short: float, long: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """What a key adds to Jensen-Shannon if its n events fall on the two streams at random.
+
+    Gives rising n, and for each the mean, the variance, and the covariance with the count in the
+    shorter stream. At the last n they have reached their limits, those of a multiple of χ².
+    """
+    chance = short / (short + long)
+    lengths = np.append(0, np.unique(np.rint(1.02 ** np.arange(math.log(_MANY / chance, 1.02)))))
+    n, x = lengths[:, None], np.arange(3.0 * _MANY)
+    rest = np.maximum(n - x, 0)
+    ratios = np.hstack([np.exp(n * math.log1p(-chance)), rest / (x + 1) * short / long])
+    binomial = np.cumprod(ratios[:, :-1], axis=1)
+    p, q = x / short, rest / long
+    terms = (p + q) / 2 - _overlap_in_bits(p, q)
+    means = (binomial * terms).sum(axis=1)
+    terms -= means[:, None]
+    return lengths, means, (binomial * terms**2).sum(axis=1), (binomial * terms) @ x
 
 
 def _distance(pair: Pair, overlap: PairFunction, z: float) -> Estimate:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from sketches import as_text, sketch_of
 
-from recsketch import RecursiveSketch
+from recsketch import InputWarning, RecursiveSketch
 from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 
 NOON = datetime(2013, 1, 1, 12)
@@ -32,7 +32,7 @@ NOON = datetime(2013, 1, 1, 12)
 )
 def test_a_mismatch_warns_at_the_callers_line(query, first, second, words):
     a, b = sketch_of(first, memory="16KiB"), sketch_of(second, memory="16KiB")
-    with pytest.warns(UserWarning, match=words) as caught:
+    with pytest.warns(InputWarning, match=words) as caught:
         query(a, b)
     assert [warning.filename for warning in caught] == [__file__]
 

@@ -44,6 +44,11 @@ def joins(first, second, memory="32KiB"):
     return [a.inner(b) for a, b in pairs], STREAMS[first] @ STREAMS[second]
 
 
+@cache
+def comparisons(first, second, memory="32KiB"):
+    return [a.compare(b) for a, b in zip(sketches(first), sketches(second, memory), strict=True)]
+
+
 def error(estimates, truth):
     return np.sqrt(np.mean([(estimate.value - truth) ** 2 for estimate in estimates]))
 
@@ -102,13 +107,23 @@ def test_the_interval_of_a_hard_join_is_that_of_the_raw_readings(second):
 )
 def test_a_comparison_is_calibrated(first, second, memory):
     exact = sketch_of(RANKS, STREAMS[first]).compare(sketch_of(RANKS, STREAMS[second]))
-    found = [a.compare(b) for a, b in zip(sketches(first), sketches(second, memory), strict=True)]
+    found = comparisons(first, second, memory)
     for name in "shared", "only_second", "jaccard", "cosine", "total_variation", "jensen_shannon":
         estimates, truth = [getattr(one, name) for one in found], getattr(exact, name).value
         if (name, second) == ("cosine", "unrelated"):  # a hard join
             assert np.mean([covers(estimate, truth) for estimate in estimates]) >= 0.85
         else:
             assert_calibrated(estimates, truth)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("skewed", "unrelated"), ("flat, lower", "flat, upper")]
+)
+@pytest.mark.parametrize("name", ["drift", "containment"])
+def test_drift_and_containment_are_calibrated(first, second, name):
+    exact = sketch_of(RANKS, STREAMS[first]).compare(sketch_of(RANKS, STREAMS[second]))
+    found = [getattr(one, name) for one in comparisons(first, second)]
+    assert_calibrated(found, getattr(exact, name).value)
 
 
 def test_an_exact_side_bounds_the_counts_of_keys():
