@@ -32,8 +32,8 @@ def margin_among(rivals: Floats | int, z: float) -> Floats:
 
 
 def widened(z: float) -> float:
-    """Student's correction: a deviation that is read from 32 cells is rough."""
-    return z * (1 + z / 12)
+    """Student's correction."""
+    return z * (1 + z / constants.STUDENT)
 
 
 def count(state: State, key: object, z: float) -> Estimate:

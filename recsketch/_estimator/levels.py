@@ -18,8 +18,6 @@ Positions = NDArray[np.intp]
 # The kernels' rule: a newcomer must pass 1 + 3.4 σ, and 1.25 times its bucket's minimum.
 _FLOOR_DEVIATIONS = 3.4
 _INCUMBENCY = 1.25
-# A bias of a third of a deviation in each count outweighs their noise from about this many on.
-_SMALL_CROWD = 10
 
 
 class Levels:
@@ -62,7 +60,7 @@ class Levels:
         inexactness = np.minimum(self.deviations / np.maximum(self.noise, 0.5)[homes], 1) ** 2
         crowds = np.bincount(homes, inexactness, len(sizes))
         crowds = crowds[np.minimum(np.arange(self.base_depth), len(sizes) - 1)]
-        margins = constants.CROWD_MARGIN * np.log10(1 + crowds / _SMALL_CROWD)
+        margins = constants.CROWD_MARGIN * np.log10(1 + crowds / constants.SMALL_CROWD)
         self.thresholds = _falling(self.visible * (1 + margins))
         """τ_j, by depth."""
         self.blind = float(max(self.visible.max(initial=0), readings.max(initial=0)))

@@ -14,12 +14,13 @@ from recsketch._kernels.hash.address cimport CELLS, SLOTS, minus_of, plus_of
 
 import numpy as np
 
+from recsketch._estimator import constants
+
 cdef enum:  # a slot's role is made of these bits
     INEXACT = 1
     VISIBLE = 2
 
-# Two keys may have the same cells, and then only their sum can be fitted.
-cdef double RIDGE = 0.01
+cdef double RIDGE = constants.RIDGE
 
 
 ctypedef struct Bucket:

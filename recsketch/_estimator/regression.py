@@ -6,10 +6,10 @@ the sample. This is the regression estimator of survey sampling.
 
 import numpy as np
 
+from recsketch._estimator import constants
 from recsketch._estimator.levels import Floats
 
-_RIDGE = 1e-12
-_MOST_LEVERAGE = 0.9
+_ROUNDING = 1e-12
 
 
 class Regression:
@@ -34,10 +34,12 @@ class Regression:
         weighted[0] += mirrored * counts
         (a, _), (b, d) = (weighted @ self.controls.T).tolist()
         # Each gap is taken to be uncertain by one event, which keeps the fit finite.
-        a, d = a * (1 + _RIDGE) + 1, d * (1 + _RIDGE) + 1 + energy_variance
+        a, d = a * (1 + _ROUNDING) + 1, d * (1 + _ROUNDING) + 1 + energy_variance
         self.fit: Floats = np.array([[d, -b], [-b, a]]) / (a * d - b * b) @ weighted
         """Times g, this gives the multiples of f and f² that leave the least variance."""
         # A fit comes too close to the keys that pull it. This undoes that, as a jackknife would.
         leverage = np.maximum((self.fit * self.controls).sum(axis=0), 0) / found
-        self.variances: Floats = variances / (1 - np.minimum(leverage, _MOST_LEVERAGE)) ** 2
+        self.variances: Floats = (
+            variances / (1 - np.minimum(leverage, constants.MOST_LEVERAGE)) ** 2
+        )
         """`variances`, for what the fit leaves of g."""

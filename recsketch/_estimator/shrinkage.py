@@ -8,23 +8,10 @@ their count in the first stream, and each stratum's prior starts from that of th
 
 import numpy as np
 
+from recsketch._estimator import constants
 from recsketch._estimator.levels import Floats
 from recsketch._estimator.pairs.sums import Pair, Sum
 
-# The share of the join by which the prior is taken to be wrong in ways that nothing shows. Readings
-# that are good to less than this stay much as they are.
-_PRIOR_ERROR = 0.05
-_OCTAVES_PER_STRATUM = 2
-# A stratum is unlike those below if its sample's mean is this many standard errors from theirs.
-_UNLIKE = 3
-# Noise has the tails of Student's t with these degrees of freedom: a few keys may make most of it.
-_DEGREES = 6
-# The readings of a stratum overrule its prior from this many standard deviations on. A false alarm
-# costs that many times the error that shrinking removes, so it must be very rare.
-_OVERRULE = 5
-# A reading above τ that is this many deviations out is a heavy key without a slot, and is kept.
-# Such a key adds to its bucket's deviation, and so reads as sqrt(31) of them at most.
-_OUTLIER = 4
 # A prior has this many bins to each side of 0, even in the logarithm over the top six octaves.
 _BINS = 15
 
@@ -33,10 +20,10 @@ def products(pair: Pair) -> tuple[Sum, Sum]:
     """The sum of a·b from the readings as they are, and from the shrunk readings."""
     raw = pair.sum(np.multiply)
     of_noise = float((raw.shifts[~pair.held] ** 2).sum()) if pair.depth else 0
-    if of_noise <= (_PRIOR_ERROR * raw.value / 10) ** 2:  # they would move by a hundredth at most
-        return raw, raw
+    if of_noise <= (constants.PRIOR_ERROR * raw.value / 10) ** 2:
+        return raw, raw  # they would move by a hundredth at most
     shrunk = pair.sum(np.multiply, _posterior_counts(pair))
-    of_prior = (_PRIOR_ERROR * shrunk.value) ** 2
+    of_prior = (constants.PRIOR_ERROR * shrunk.value) ** 2
     return raw, shrunk.plus(of_prior / (of_prior + of_noise), raw.plus(-1, shrunk))
 
 
@@ -53,7 +40,7 @@ def _shrink(pair: Pair, read: int, shrunk: Floats) -> None:
     heavy, light, noise = pair.counts[1 - read], pair.counts[read], pair.noise[read]
     thresholds = pair.sides[read].thresholds
     is_light = np.abs(light) < np.maximum(
-        thresholds.take(pair.depths, mode="clip"), _OUTLIER * noise
+        thresholds.take(pair.depths, mode="clip"), constants.OUTLIER * noise
     )
     noisy = np.flatnonzero(~pair.held[read] & is_light & (noise > 0) & (pair.coefficients > 0))
     in_base = (pair.depths == pair.depth) & (heavy != 0)
@@ -79,7 +66,7 @@ def _shrink(pair: Pair, read: int, shrunk: Floats) -> None:
 
 
 def _strata(counts: Floats) -> Floats:
-    strata: Floats = np.floor(np.log2(np.abs(counts)) / _OCTAVES_PER_STRATUM)
+    strata: Floats = np.floor(np.log2(np.abs(counts)) / constants.OCTAVES_PER_STRATUM)
     return strata
 
 
@@ -101,7 +88,9 @@ def _change(prior: Floats, sample: Floats) -> float:
     variance = (sums**2 / sizes).sum() / sizes.sum() - (sums.sum() / sizes.sum()) ** 2
     if not new or variance <= 0:
         return 0.0
-    return float((new_sum / new - old_sum / old) ** 2 / variance - _UNLIKE**2 * (1 / old + 1 / new))
+    return float(
+        (new_sum / new - old_sum / old) ** 2 / variance - constants.UNLIKE**2 * (1 / old + 1 / new)
+    )
 
 
 def _posterior(prior: Floats, readings: Floats, noise: Floats, factors: Floats) -> Floats:
@@ -109,7 +98,7 @@ def _posterior(prior: Floats, readings: Floats, noise: Floats, factors: Floats) 
     sizes, sums = prior[:, prior[0] > 0]
     counts = sums / sizes
     misfits = ((readings - counts[:, None]) / noise) ** 2
-    odds = (1 + misfits / _DEGREES) ** (-(_DEGREES + 1) / 2)
+    odds = (1 + misfits / constants.DEGREES) ** (-(constants.DEGREES + 1) / 2)
     evidence = sizes @ odds
     means = sums @ odds / evidence
     deviations = np.sqrt(np.maximum((sums * counts) @ odds / evidence - means**2, 0))
@@ -119,6 +108,6 @@ def _posterior(prior: Floats, readings: Floats, noise: Floats, factors: Floats) 
     of_noise = ((factors * noise) ** 2).sum()
     of_prior = (factors @ deviations) ** 2 / sizes.sum()
     gap = factors @ (readings - means)
-    of_prior += max(0, gap**2 - _OVERRULE**2 * (of_noise + of_prior))
+    of_prior += max(0, gap**2 - constants.OVERRULE**2 * (of_noise + of_prior))
     shrunk: Floats = means + (readings - means) * of_prior / (of_prior + of_noise)
     return shrunk

@@ -1,4 +1,4 @@
-"""How much memory F_k needs. `benchmarks/sizing.py` tries the result on the hardest streams."""
+"""How much memory F_k needs. The study `sizing` tries the result on the hardest streams."""
 
 import math
 

@@ -16,12 +16,6 @@ from recsketch._estimator.shares import ramp, variances
 from recsketch._estimator.sums import NO_PROBES, Function, estimate_sum, reach
 from recsketch.estimate import Estimate
 
-# A count is within this many deviations of its frequency 99 times in 100, and the factor is ample
-# for the others.
-_WINDOW, _BEYOND_WINDOWS = 2.5, 1.1
-# A value within this many deviations of the base's stays as it is. One that has no bias then gains
-# about a tenth of the base's variance.
-_AGREEMENT = 1.5
 _MOST_PROBES = 1 << 16
 
 
@@ -75,7 +69,7 @@ def count_bands(sample: Sample, lows: Floats, highs: Floats, z: float) -> Interv
         values, values - reach(variance, falls, z), values + reach(variance, rises, z)
     )
 
-    windows = np.ceil(_WINDOW * noisy.deviations)
+    windows = np.ceil(constants.WINDOW * noisy.deviations)
     starts, ends = magnitudes[noisy.rows] - windows, magnitudes[noisy.rows] + windows
     own = np.minimum(bands[noisy.rows], len(lows) - 1)
     may_leave = by_band(noisy.keys * ((starts < lows[own]) | (ends >= highs[own])), noisy.rows)
@@ -119,7 +113,10 @@ def _step_heights(sample: Sample, g: Function) -> Floats:
     The fourth differences of a smooth g are next to nothing, and around a step their magnitudes add
     up to 8 times its height.
     """
-    counts, windows = sample.counts[sample.noisy.rows], np.ceil(_WINDOW * sample.noisy.deviations)
+    counts, windows = (
+        sample.counts[sample.noisy.rows],
+        np.ceil(constants.WINDOW * sample.noisy.deviations),
+    )
     half = int(min(windows.max(initial=1), max(4, _MOST_PROBES // (2 * len(counts) + 1))))
     spacings = np.ceil(windows / half)[:, None]
     offsets = np.arange(-half - 3, half + 4) * spacings
@@ -146,7 +143,8 @@ def _check_with_base(
     intervals: Intervals, lowered: Floats, raised: Floats, base: _Base, base_depth: int, z: float
 ) -> Intervals:
     """Allow for a blur that may have to be `lowered` or `raised` this far, or trust the base."""
-    lowered, raised, times = _BEYOND_WINDOWS * lowered, _BEYOND_WINDOWS * raised, 2.0**base_depth
+    lowered, raised = constants.BEYOND_WINDOWS * lowered, constants.BEYOND_WINDOWS * raised
+    times = 2.0**base_depth
     sums, variance = times * base.sums, times * (times - 1) * base.squares
 
     def reaches(z: float) -> tuple[Floats, Floats]:
@@ -154,7 +152,7 @@ def _check_with_base(
 
     # The further beyond chance the two differ, the more of the way the value goes to the base's.
     gaps = sums - intervals.values
-    leeway = np.where(gaps > 0, *reaches(_AGREEMENT))
+    leeway = np.where(gaps > 0, *reaches(constants.AGREEMENT))
     beyond = np.abs(gaps) > leeway
     moves = beyond * (gaps - leeway**2 / np.where(beyond, gaps, 1))
     values = intervals.values + np.clip(moves, -lowered, raised)
