@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recsketch import _arguments
+from recsketch._errors import RefusalError, option
 from recsketch._groups import readout, steps
 from recsketch._groups.clock import Clock
 from recsketch._groups.figures import Integers
@@ -140,7 +141,7 @@ class WindowedSketch(SketchMap[datetime]):
             timed = np.flatnonzero(found > steps.OUT_OF_RANGE)
             outside = int(np.count_nonzero(found == steps.OUT_OF_RANGE))
             if outside > 1 and not len(timed) and clock.first is None:
-                raise ValueError(f"the times lie outside the years 1 to 9999. {_UNITS_ADVICE}")
+                raise RefusalError(f"the times lie outside the years 1 to 9999. {_UNITS_ADVICE}")
             self._out_of_range += outside
             clock.untimed += count - len(timed)
             rows = rows.take(timed)
@@ -161,10 +162,10 @@ class WindowedSketch(SketchMap[datetime]):
 
     def _merged_clock(self, other: Self) -> Clock:
         if self.every != other.every:
-            raise ValueError(
+            raise RefusalError(
                 f"steps of {times.duration_text(self._clock.every)} and of "
-                f"{times.duration_text(other._clock.every)} cannot be merged; "
-                "make both with one `every`"
+                f"{times.duration_text(other._clock.every)} cannot be merged; make both with one "
+                + option("every")
             )
         return self._clock.plus(other._clock)
 

@@ -2,10 +2,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recsketch._core import State
+from recsketch._errors import RefusalError
 from recsketch._keys import KeyCoder
 from recsketch._keys.columns import Cells
 
-class GroupsDoNotFit(ValueError):
+class GroupsDoNotFit(RefusalError):
     groups: int
     needed: int
     memory: int

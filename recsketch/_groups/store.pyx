@@ -27,6 +27,7 @@ import os
 import numpy as np
 
 from recsketch._arguments import LEAST_MEMORY
+from recsketch._errors import RefusalError, option
 from recsketch._keys import WEIGHT_LIMIT, Batch
 
 cdef uint64_t MOST_WEIGHT = WEIGHT_LIMIT
@@ -37,20 +38,19 @@ cdef enum:
     LONGEST_LABEL = 1 << 30
 
 
-class GroupsDoNotFit(ValueError):
+class GroupsDoNotFit(RefusalError):
     """`groups` groups need `needed` bytes at their smallest, which is more than `memory`."""
 
     def __init__(self, groups, needed, memory, noun="group", sampled=False):
-        super().__init__(groups, needed, memory, noun, sampled)
-        self.groups, self.needed, self.memory, self.noun, self.sampled = self.args
-
-    def __str__(self):
-        count = f"about {self.groups:,}" if self.sampled else f"{self.groups:,}"
-        subject = f"1 {self.noun} needs" if self.groups == 1 else f"{count} {self.noun}s need"
-        return (
-            f"{subject} {'about' if self.sampled else 'at least'} {self.needed:,} bytes, and "
-            f"`memory` is {self.memory:,}: pass a larger `memory`, or make fewer {self.noun}s"
+        count = f"about {groups:,}" if sampled else f"{groups:,}"
+        subject = f"1 {noun} needs" if groups == 1 else f"{count} {noun}s need"
+        super().__init__(
+            f"{subject} {'about' if sampled else 'at least'} {needed:,} bytes, and "
+            + option("memory") + f" is {memory:,}: pass a larger "
+            + option("memory") + f", or make fewer {noun}s"
         )
+        self.args = groups, needed, memory, noun, sampled
+        self.groups, self.needed, self.memory, self.noun, self.sampled = self.args
 
 
 @cython.final
@@ -82,7 +82,7 @@ cdef class CellReader:
         if record.kind == HASHED:
             self.labeller.view(position, label)
             if label.size >= LONGEST_LABEL:
-                raise ValueError("a key or a group may be 1 GiB long at most")
+                raise RefusalError("a key or a group may be 1 GiB long at most")
             record.label_size = <uint32_t>label.size + 1
         return 0
 
