@@ -1,7 +1,10 @@
 """Errors and notes have their file, place and option as fields."""
 
+import io
 import pickle
+import zipfile
 
+import numpy as np
 import pytest
 
 import recsketch
@@ -59,3 +62,51 @@ def test_the_command_leaves_backticks_in_a_name(shell):
 def test_a_message_cannot_be_flattened_by_mistake():
     with pytest.raises(TypeError, match="join it with"):
         f"pass {option('trim')}"
+
+
+@pytest.mark.parametrize("kind", [TypeError, ValueError, OverflowError])
+@pytest.mark.parametrize("site", ["_scan.counting.add_all", "_io.formats.text.has_padded_line"])
+def test_a_bug_is_no_fault_of_the_input(shell, monkeypatch, kind, site):
+    def fail(*_):
+        raise kind("a bug")
+
+    monkeypatch.setattr(f"recsketch.{site}", fail)
+    with pytest.raises(kind, match="a bug") as caught:
+        recsketch.scan(shell.write("keys", "a\n"))
+    assert type(caught.value) is kind
+    assert "internal error" in shell.run("scan", "keys").err
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(
+    ("values", "options", "cause"),
+    [
+        (np.array([0x110000], "u4").view("U1"), {"column": "x"}, "no Unicode"),
+        (np.array([0x110000], "u4").view("U1"), {"by": "x"}, "no Unicode"),
+        (np.array([2**57] * 3), {"weight": "x"}, "add up to"),
+        (np.array([2**57] * 3), {"weight": "x", "by": "k"}, "add up to"),
+        (np.array([2**62], "M8[Y]"), {"time": "x", "every": "1h"}, "must lie within"),
+        (np.array([10**5] * 2, "M8[Y]"), {"time": "x", "every": "1h"}, "outside the years"),
+    ],
+)
+def test_values_that_a_sketch_refuses_are_a_fault_of_the_file(
+    files, threads, values, options, cause
+):
+    np.save("t.npy", np.rec.fromarrays([np.ones(len(values), int), values], names="k,x"))
+    with pytest.raises(InputError, match=cause) as caught:
+        recsketch.scan("t.npy", **{"column": "k"} | options, threads=threads)
+    assert caught.value.file == "t.npy"
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_LZMA])
+def test_any_damage_to_a_zip_archive_is_a_fault_of_the_input(method):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo("é.txt"), "ash\nelm\n", method)
+    whole = file.getvalue()
+    for at in range(4, len(whole)):
+        try:
+            sketch = recsketch.scan(io.BytesIO(whole[:at] + b"\x80" + whole[at + 1 :]), threads=1)
+        except InputError as error:
+            assert error.file.startswith("the file") and str(error).count("the file/") <= 1
+        else:
+            assert sketch.total == 2

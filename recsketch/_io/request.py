@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,18 +19,15 @@ def rows_from(done: int, unit: str = "row") -> Place:
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `scan` and `profile` that say how to read an input."""
+    """The options of one scan. A field has the name of its keyword, if there is one."""
 
-    columns: tuple[str, ...] = ()
+    column: tuple[str, ...] = ()
     weight: str | None = None
     by: tuple[str, ...] = ()
     time: str | None = None
-    timed: bool = False
-    """A column of times is needed, even if `time` names none."""
-    in_order: bool = False
-    """Each file is read to its end before the next begins."""
-    each_column: bool = False
-    """Each column is counted by itself. Without `columns`, all of them are."""
+    every: str | timedelta | None = None
+    keep: str | timedelta | None = None
+    threads: int = 1
     time_format: str | None = None
     kmer: int | None = None
     strand: str = "canonical"
@@ -44,15 +42,26 @@ class Request:
     trim: bool = False
     missing: tuple[str, ...] = ()
     thousands: str | None = None
+    each_column: bool = False
+    """Each column is counted by itself. Without `column`, all of them are."""
     sketch_bytes: int = 0
     """The size of the sketch, if a reader may hold keys back until its input ends."""
     partitions: Mapping[str, str | None] = field(default_factory=dict)
     """The columns that the input's `name=value` folders give it."""
 
+    def has(self, keyword: str) -> bool:
+        """Whether the option is other than its default."""
+        return bool(getattr(self, keyword) != getattr(Request, keyword))
+
+    @property
+    def timed(self) -> bool:
+        """A column of times is needed, even if `time` names none."""
+        return self.every is not None
+
     @property
     def names(self) -> tuple[str, ...]:
         """Every column that was named."""
-        named = (*self.columns, self.weight, *self.by, self.time)
+        named = (*self.column, self.weight, *self.by, self.time)
         return tuple(name for name in named if name is not None)
 
     @property

@@ -1,10 +1,12 @@
 """The steps that add a chunk to one state, or to a state for each of its columns."""
 
 from collections.abc import Iterator, Sized
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from recsketch._core import State
+from recsketch._errors import InputError, RefusalError
 from recsketch._io.columns.derived import Coded, Constant
 from recsketch._io.request import Chunk
 from recsketch._keys import KeyCoder
@@ -16,6 +18,26 @@ from recsketch._update import add_all
 def _coded(keys: Any, coder: KeyCoder, ahead: bool) -> Any:
     """With `ahead` the keys are hashed now, which spares the one thread that counts."""
     return Coded(list(open_container(keys, coder, "keys").chunks())) if ahead else keys
+
+
+@contextmanager
+def refusals(chunk: Chunk) -> Iterator[None]:
+    """Make it an InputError if a sketch refuses what the chunk holds. A bug stays what it is."""
+    try:
+        yield
+    except RefusalError as error:
+        raise InputError("in the rows so far, " + error.template) from error
+    except (TypeError, ValueError, OverflowError) as error:
+        # The values are at fault only if they fail by themselves, away from any sketch.
+        times = [] if chunk.times is None else [chunk.times]
+        for values in (*chunk.keys.values(), *chunk.groups, *times):
+            try:
+                _coded(values, KeyCoder(0), ahead=True)
+            except (TypeError, ValueError, OverflowError) as refusal:
+                raise InputError(str(refusal)) from refusal
+        if isinstance(error, OverflowError) and chunk.weights is not None:
+            raise InputError(str(error)) from error
+        raise
 
 
 def key_step(state: State, ahead: bool, chunk: Chunk) -> Step:

@@ -2,31 +2,31 @@
 
 import dataclasses
 import threading
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 from recsketch._errors import (
     InputError,
     InputWarning,
-    Message,
-    RefusalError,
     Text,
     counted,
     gist,
-    option,
     placed,
 )
-from recsketch._groups.store import GroupsDoNotFit
 from recsketch._io.bytes.inputs import Input, list_inputs
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.roles import Roles
 from recsketch._io.formats.choice import FORMATS, read_chunks
 from recsketch._io.request import Chunk, Request
 from recsketch._scan.agreement import Agreement
+from recsketch._scan.counting import refusals
 from recsketch._scan.parallel import Reader, Step, read_ahead, run
+
+_Result = TypeVar("_Result")
 
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 
@@ -76,35 +76,43 @@ class Pass:
         source: Any,
         request: Request,
         prepare: Callable[[Chunk], Step],
-        threads: int,
-        status: ScanStatus,
+        status: ScanStatus | None,
     ) -> None:
+        status = status or ScanStatus()
         self._request, self._prepare, self._status = request, prepare, status
-        self._threads = threads
         self._notes: dict[int, list[tuple[str, Text]]] = defaultdict(list)
         """Names and their notes, by the index of the input."""
         self._inputs = list_inputs(source, partial(self._note, -1))
         self._agreement = Agreement(request)
         self._positions = [0] * len(self._inputs)
         self._progress_lock = threading.Lock()
-        self.piped = any(item.size is None for item in self._inputs)
-        self._width = 1 if self.piped else _open_at_once(self._inputs, request)
+        self._piped = any(item.size is None for item in self._inputs)
+        self._width = 1 if self._piped else _open_at_once(self._inputs, request)
         status.files = [item.name for item in self._inputs]
-        status.size = None if self.piped else sum(item.size or 0 for item in self._inputs)
+        status.size = None if self._piped else sum(item.size or 0 for item in self._inputs)
         status.done, status.format, status.partial = 0, None, None
 
-    def run(self) -> None:
+    def run(self, result: Callable[[], _Result]) -> _Result:
+        """To be called by `scan` or `profile` itself, as the notes point at their caller."""
         _keep_freed_blocks()
         readers = (self._read(index, item) for index, item in enumerate(self._inputs))
-        run(readers, self._width, self._threads, piped=self.piped)
-        self._agreement.check()
+        try:
+            run(readers, self._width, self._request.threads, piped=self._piped)
+            self._agreement.check()
+        except KeyboardInterrupt:
+            if self._piped:
+                self._status.partial = result()
+                self._warn()
+            raise
+        self._warn()
+        return result()
 
     def _read(self, index: int, item: Input, *, zipped: bool = False) -> Reader:
         with _about(item.name), item.open() as file, ExitStack() as helpers:
             advance = (lambda position: None) if zipped else partial(self._advance, index)
             source = Source(file, item.name, partial(self._note, index, item.name), advance)
             source.alone = len(self._inputs) == 1 and not zipped
-            if self._width == 1 and self._threads > 1 and not self.piped:
+            if self._width == 1 and self._request.threads > 1 and not self._piped:
                 source.ahead = lambda items: helpers.enter_context(read_ahead(items))
             try:
                 if not source.head.startswith(_ZIP_SIGNATURES):
@@ -125,20 +133,22 @@ class Pass:
 
     def _steps(self, source: Source, item: Input) -> Reader:
         # After Ctrl-C on a pipe, the result must have all that was read.
-        share = 0 if self.piped else self._request.sketch_bytes
+        share = 0 if self._piped else self._request.sketch_bytes
         request = dataclasses.replace(self._request, partitions=item.partitions, sketch_bytes=share)
         chunks = read_chunks(source, request)
         roles = Roles(request, source.note, has_missing="missing" in FORMATS[source.format].options)
         for chunk in chunks:
             resolved = roles.resolve(chunk)
-            yield partial(self._count, source, tuple(chunk.keys), resolved, self._prepare(resolved))
+            with refusals(resolved):
+                step = self._prepare(resolved)
+            yield partial(self._count, source, tuple(chunk.keys), resolved, step)
         yield partial(self._agreement.see_end, source)
 
     def _count(self, source: Source, key: tuple[str, ...], chunk: Chunk, step: Step) -> None:
         if self._status.format is None:
-            unnamed = key == ("1",) and not self._request.columns
+            unnamed = key == ("1",) and not self._request.column
             self._status.format, self._status.key = source.format, () if unnamed else key
-        with _about(source.name):
+        with _about(source.name), refusals(chunk):
             step()
             if not source.alone:
                 self._agreement.see(source, chunk)
@@ -152,7 +162,7 @@ class Pass:
             self._status.done += position - self._positions[index]
             self._positions[index] = position
 
-    def notes(self) -> Iterator[InputWarning]:
+    def _warn(self) -> None:
         """In the order of the inputs. Notes that say the same come once."""
         alike: dict[object, dict[str, Text]] = defaultdict(dict)
         for _, notes in sorted(self._notes.items()):
@@ -160,13 +170,14 @@ class Pass:
                 alike[gist(note)].setdefault(name, note)
         for (name, note), *others in map(dict.items, alike.values()):
             likewise = f" (likewise in {counted(len(others), 'more file')})" if others else ""
-            yield placed(InputWarning(note + likewise), file=name)
-        yield from map(InputWarning, self._agreement.notes())
+            warnings.warn(placed(InputWarning(note + likewise), file=name), stacklevel=4)
+        for note in self._agreement.notes():
+            warnings.warn(InputWarning(note), stacklevel=4)
 
 
 def _open_at_once(inputs: list[Input], request: Request) -> int:
     """The result depends on this number, so it cannot follow the cores."""
-    if request.in_order:
+    if request.keep is not None:  # Else the rows of one day's file would be late for the next's.
         return 1
     if request.each_column:  # Its chunks are large, and take longer to count than to read.
         return min(2, len(inputs))
@@ -177,7 +188,7 @@ def _open_at_once(inputs: list[Input], request: Request) -> int:
 
 @contextmanager
 def _about(name: str) -> Iterator[None]:
-    """Make what the readers, the sketch and the system refuse an error about one input."""
+    """Make what the readers and the system refuse an error about one input."""
     try:
         yield
     except InputError as error:
@@ -188,14 +199,6 @@ def _about(name: str) -> Iterator[None]:
             raise placed(InputError(str(error)), file=name) from error
         error.filename = name
         raise
-    except RefusalError as error:
-        raise placed(InputError("in the rows so far, " + error.template), file=name) from error
-    except GroupsDoNotFit as error:
-        start, *rest = str(error).split("`memory`")
-        fault = sum((option("memory") + words for words in rest), Message((start,)))
-        raise placed(InputError("in the rows so far, " + fault), file=name) from error
-    except (ValueError, TypeError, OverflowError) as error:
-        raise placed(InputError(str(error)), file=name) from error
 
 
 @cache

@@ -1,103 +1,123 @@
-"""Checks the options of `scan` and `profile` that say how to read."""
+"""The arguments of `scan` and `profile`, checked and gathered in one Request."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from recsketch import _arguments
 from recsketch._errors import InputError, option
 from recsketch._io.formats.choice import FORMATS
 from recsketch._io.request import Request
+from recsketch._scan.parallel import available_cores
+
+Names = str | int | Sequence[str | int]
 
 _NAMED_DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 _LONGEST_KMER = 255
+_NEEDS = {"strand": "kmer", "time": "every", "time_format": "every", "keep": "every"}
 
 
-def make_request(
-    column: Any = None,
-    weight: Any = None,
-    by: Any = None,
-    time: Any = None,
-    missing: Any = (),
-    **options: Any,
-) -> Request:
-    """The other options are the fields of a Request."""
-    if options.get("delimiter") is not None:
-        options["delimiter"] = delimiter_of(options["delimiter"])
-    if options.get("kmer") is not None:
-        options["kmer"] = _arguments.whole_number(options["kmer"], "kmer")
-    if isinstance(options.get("format"), str):
-        options["format"] = options["format"].lower()
-    request = Request(
-        columns=names_of(column, "column"),
-        weight=None if weight is None else _name(weight, "weight"),
-        by=names_of(by, "by"),
-        time=None if time is None else _name(time, "time"),
-        missing=names_of(missing, "missing"),
-        **options,
-    )
-    _check(request)
+def make_request(arguments: Mapping[str, Any], *, each_column: bool = False) -> Request:
+    """Takes the arguments that are named as fields of a Request. None stands for the default."""
+    fields: dict[str, Any] = {"each_column": each_column, "threads": available_cores()}
+    for name, value in arguments.items():
+        if isinstance(getattr(Request, name, None), bool):
+            fields[name] = bool(value)
+        elif value is not None and hasattr(Request, name):
+            fields[name] = checked(name, value)
+    request = Request(**fields)
+    for name, other in _NEEDS.items():
+        if request.has(name) and not request.has(other):
+            raise InputError(option(name) + " needs " + option(other))
+    if request.by and request.timed:
+        raise InputError(option("by") + " and " + option("every") + " cannot be used together")
     return request
 
 
-def names_of(value: Any, keyword: str) -> tuple[str, ...]:
-    """One name, several, or None."""
-    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
-        return tuple(_name(item, keyword) for item in value)
-    return () if value is None else (_name(value, keyword),)
+def checked(keyword: str, value: Any) -> Any:
+    """The value as a Request has it."""
+    return _CHECKS[keyword](value, keyword) if keyword in _CHECKS else value
+
+
+def _names(value: Any, keyword: str) -> tuple[str, ...]:
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return tuple(_name(item, keyword) for item in (value if several else [value]))
 
 
 def _name(value: Any, keyword: str) -> str:
     """Columns without names are 1, 2, and so on."""
-    if isinstance(value, bool) or not isinstance(value, str | int):
+    is_number = isinstance(value, int) and not isinstance(value, bool)
+    return str(value) if is_number else _text(value, keyword)
+
+
+def _text(value: Any, keyword: str) -> str:
+    if not isinstance(value, str):
         raise TypeError(f"{keyword} must be text, not {type(value).__name__}")
     return str(value)
 
 
-def delimiter_of(text: Any) -> str:
-    delimiter = _NAMED_DELIMITERS.get(str(text).lower(), text)
-    if not _is_character(delimiter) or delimiter == '"':
+def _one_of(allowed: list[str], value: Any, keyword: str) -> Any:
+    if value not in allowed:
         raise InputError(
-            option("delimiter") + " takes one ASCII character other than a quote, or tab"
+            option(keyword) + f" takes {' or '.join(map(repr, allowed))}, not {value!r}"
         )
-    return str(delimiter)
+    return value
+
+
+def _format(value: Any, keyword: str) -> Any:
+    return _one_of(list(FORMATS), value.lower() if isinstance(value, str) else value, keyword)
+
+
+def _delimiter(value: Any, keyword: str) -> Any:
+    delimiter = _NAMED_DELIMITERS.get(str(value).lower(), value)
+    if not _is_character(delimiter) or delimiter == '"':
+        raise InputError(option(keyword) + " takes one ASCII character other than a quote, or tab")
+    return delimiter
+
+
+def _comment(value: Any, keyword: str) -> Any:
+    if not _is_character(value):
+        raise InputError(option(keyword) + " takes one ASCII character, such as #")
+    return value
 
 
 def _is_character(text: Any) -> bool:
     return isinstance(text, str) and len(text) == 1 and text.isascii() and text not in "\r\n\0"
 
 
-def _check(request: Request) -> None:
-    choices = {
-        "format": (request.format, list(FORMATS)),
-        "strand": (request.strand, ["canonical", "forward"]),
-        "thousands": (request.thousands, [",", "."]),
-        "escape": (request.escape, ["\\", '"']),
-    }
-    for name, (value, allowed) in choices.items():
-        if value is not None and value not in allowed:
-            raise InputError(
-                option(name) + f" takes {' or '.join(map(repr, allowed))}, not {value!r}"
-            )
-    if request.comment is not None and not _is_character(request.comment):
-        raise InputError(option("comment") + " takes one ASCII character, such as #")
-    if request.kmer is not None and not 1 <= request.kmer <= _LONGEST_KMER:
-        raise InputError(option("kmer") + f" takes 1 to {_LONGEST_KMER}, not {request.kmer}")
-    if request.encoding is not None:
-        try:
-            "a".encode(request.encoding)
-        except (LookupError, UnicodeError):
-            raise InputError(f"{request.encoding!r} is not a known text encoding") from None
-    needs = {
-        "strand": ("kmer", request.strand != "canonical" and request.kmer is None),
-        "time": ("every", request.time is not None and not request.timed),
-        "time_format": ("every", request.time_format is not None and not request.timed),
-    }
-    for name, (other, lacking) in needs.items():
-        if lacking:
-            raise InputError(option(name) + " needs " + option(other))
-    if request.time_format is not None:
-        from recsketch._time.column import TimeReader
+def _kmer(value: Any, keyword: str) -> int:
+    length = _arguments.whole_number(value, keyword)
+    if not 1 <= length <= _LONGEST_KMER:
+        raise InputError(option(keyword) + f" takes 1 to {_LONGEST_KMER}, not {length}")
+    return length
 
-        TimeReader(request.time_format, lambda note: None)  # It checks the pattern.
-    if request.by and request.timed:
-        raise InputError(option("by") + " and " + option("every") + " cannot be used together")
+
+def _encoding(value: Any, keyword: str) -> Any:
+    try:
+        b"\xff".decode(_text(value, keyword), "ignore")  # Codecs for host names fail here too.
+    except (LookupError, ValueError):
+        raise InputError(f"{value!r} is not a known text encoding") from None
+    return value
+
+
+def _time_format(value: Any, keyword: str) -> Any:
+    from recsketch._time.column import TimeReader
+
+    TimeReader(_text(value, keyword), lambda note: None)  # It checks the pattern.
+    return value
+
+
+_CHECKS: dict[str, Callable[[Any, str], Any]] = {
+    **dict.fromkeys(("column", "by", "missing"), _names),
+    **dict.fromkeys(("weight", "time"), _name),
+    "threads": partial(_arguments.at_least, least=1),
+    "time_format": _time_format,
+    "kmer": _kmer,
+    "strand": partial(_one_of, ["canonical", "forward"]),
+    "format": _format,
+    "encoding": _encoding,
+    "delimiter": _delimiter,
+    "escape": partial(_one_of, ["\\", '"']),
+    "comment": _comment,
+    "thousands": partial(_one_of, [",", "."]),
+}

@@ -278,4 +278,7 @@ def _from_arrow(array: Any) -> NDArray[Any]:
     if pa.types.is_timestamp(array.type) or pa.types.is_date(array.type):
         times: Times = array.to_numpy(zero_copy_only=False)
         return times
-    return np.fromiter(array.to_pylist(), object, len(array))
+    try:
+        return np.fromiter(array.to_pylist(), object, len(array))
+    except (ValueError, OverflowError) as error:  # values that Python cannot hold
+        raise InputError(f"the column of times holds values of type {array.type}") from error

@@ -110,7 +110,7 @@ def diff(options: argparse.Namespace) -> None:
     counted = counted._replace(sources=sources)
     # The note above has said what `compare` warns of, and with the names of the files.
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the keys of the first sketch")
+        warnings.simplefilter("ignore", recsketch.InputWarning)
         _publishing.publish_change(before, after, difference, counted, options)
 
 

@@ -1,7 +1,7 @@
 """The library's errors and warnings in the command's words, with flags in place of keywords."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from recsketch._errors import Worded
@@ -21,9 +21,7 @@ def as_flag(keyword: str, value: str | bool | None = None) -> str:
 
 
 def worded(message: Exception | str) -> str:
-    if isinstance(message, Worded):
-        return message.worded(as_flag)
-    return re.sub(r"`(memory|every|keep)`", r"--\1", str(message))
+    return message.worded(as_flag) if isinstance(message, Worded) else str(message)
 
 
 def display_name(path: str) -> str:
@@ -31,8 +29,11 @@ def display_name(path: str) -> str:
 
 
 @contextmanager
-def about(path: str | None = None) -> Iterator[None]:
-    """Make what the library and the system refuse a CommandError that begins with `path`."""
+def about(path: str | None = None, is_bug: Callable[[], bool] = lambda: False) -> Iterator[None]:
+    """Make what the library and the system refuse a CommandError that begins with `path`.
+
+    `is_bug` tells whether an error of one of Python's own classes can no longer be a refusal.
+    """
     start = "" if path is None else f"{display_name(path)}: "
     try:
         yield
@@ -40,4 +41,6 @@ def about(path: str | None = None) -> Iterator[None]:
         start = start or ("" if error.filename is None else f"{error.filename}: ")
         raise CommandError(f"{start}{error.strerror or error}") from error
     except (ValueError, TypeError, OverflowError) as error:
+        if is_bug() and not isinstance(error, Worded):
+            raise
         raise CommandError(start + worded(error)) from error

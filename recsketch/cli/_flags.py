@@ -7,9 +7,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from recsketch._errors import InputError
 from recsketch._io.formats.choice import FORMATS
 from recsketch._report.model import order_name
-from recsketch._scan.options import delimiter_of
+from recsketch._scan.options import checked
 
 _FIGURES = ("total", "missing", "distinct", "entropy", "skew", "share", "name")
 
@@ -98,9 +99,10 @@ def sketch(parser: argparse.ArgumentParser) -> None:
 
 def reading(parser: argparse.ArgumentParser) -> None:
     add = _keywords(parser, "how to read (default: worked out for each file)")
+    encoding, delimiter = partial(_checked, "encoding"), partial(_checked, "delimiter")
     add("--format", metavar="NAME", type=str.lower, choices=list(FORMATS), help=", ".join(FORMATS))
-    add("--encoding", metavar="NAME", type=_encoding, help="such as cp1252 (default: UTF-8)")
-    add("--delimiter", metavar="CHAR", type=_delimiter, help="one character, tab or space")
+    add("--encoding", metavar="NAME", type=encoding, help="such as cp1252 (default: UTF-8)")
+    add("--delimiter", metavar="CHAR", type=delimiter, help="one character, tab or space")
     off = partial(add, nargs=0, const=False)
     off("--no-header", dest="header", help="the first row is data; columns are 1, 2, ...")
     off("--no-quotes", dest="quotes", help="quotes in a table are ordinary characters")
@@ -202,18 +204,9 @@ def _count(text: str, least: int = 0) -> int:
     return int(text)
 
 
-def _delimiter(text: str) -> str:
+def _checked(keyword: str, text: str) -> Any:
+    """A value that `scan` refuses is wrong usage. argparse names the flag."""
     try:
-        return delimiter_of(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            "pass one ASCII character other than a quote, or tab"
-        ) from None
-
-
-def _encoding(name: str) -> str:
-    try:
-        "a".encode(name)
-    except (LookupError, UnicodeError):
-        raise argparse.ArgumentTypeError(f"{name!r} is not a known text encoding") from None
-    return name
+        return checked(keyword, text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(error.worded(lambda name, value: "it")) from None

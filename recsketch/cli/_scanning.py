@@ -29,7 +29,8 @@ def run(
     read: Callable[..., Any], sources: Sequence[str | IO[bytes]], keywords: Mapping[str, Any]
 ) -> Scanned:
     status = ScanStatus()
-    with about(), warnings.catch_warnings(record=True) as notes, Progress(status):
+    refusals = about(is_bug=lambda: bool(status.files))  # The arguments have passed by then.
+    with refusals, warnings.catch_warnings(record=True) as notes, Progress(status):
         warnings.simplefilter("always", InputWarning)
         try:
             result = read(sources, **keywords, status=status)

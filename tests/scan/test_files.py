@@ -191,7 +191,7 @@ def test_a_failure_in_any_chunk_ends_the_scan(files, small_blocks, monkeypatch, 
 
     def add_or_fail(*_):
         if next(turns) == failing:
-            raise OverflowError("too much")
+            raise InputError("too much")
 
     monkeypatch.setattr(counting, "add_all", add_or_fail)
     names = [files.write(f"{n}.txt", "abcdef\n" * 4) for n in range(count)]

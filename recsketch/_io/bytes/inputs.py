@@ -7,7 +7,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from fnmatch import fnmatch
 from functools import partial
@@ -55,7 +55,9 @@ def list_inputs(source: Any, note: Callable[[str, Text], None]) -> list[Input]:
 
     `note` takes a path and what to say of it.
     """
-    single = isinstance(source, str | bytes | os.PathLike) or hasattr(source, "read")
+    # A table would give the names of its columns, which are no paths.
+    is_table = isinstance(source, Mapping) or hasattr(type(source), "columns")
+    single = is_table or isinstance(source, str | bytes | os.PathLike) or hasattr(source, "read")
     items = list(source) if isinstance(source, Iterable) and not single else [source]
     if not items:
         raise InputError("there is no file to read: the list is empty")

@@ -11,6 +11,11 @@ from recsketch._errors import InputError
 from recsketch._io.bytes.inputs import Input, holds_data, is_hidden
 from recsketch._io.bytes.source import Source
 
+try:
+    from lzma import LZMAError as _LzmaError
+except ImportError:  # A Python may be built without it.
+    _LzmaError = EOFError  # type: ignore[assignment, misc]
+
 _DOCUMENT_PARTS = {"[Content_Types].xml", "mimetype"}
 
 
@@ -20,8 +25,8 @@ def members(source: Source) -> Iterator[Iterator[Input]]:
     with source.seekable() as file:
         try:
             archive = zipfile.ZipFile(file)
-        except (zipfile.BadZipFile, NotImplementedError) as error:
-            raise InputError(f"the zip archive is cut off or damaged ({error})") from error
+        except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+            raise _damaged(error) from error
         with archive:
             yield _inputs(source, archive, _data_entries(source, archive))
 
@@ -58,11 +63,19 @@ def _opened(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[IO[byt
     if entry.flag_bits & 1:
         raise InputError("it is encrypted; pipe it from unzip -p")
     try:
-        with archive.open(entry) as file:
-            yield file
+        file = archive.open(entry)
     except NotImplementedError as error:
         raise InputError(
             "its method of compression cannot be read; pipe it from unzip -p"
         ) from error
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-        raise InputError(f"the zip archive is cut off or damaged ({error})") from error
+    except (zipfile.BadZipFile, ValueError, OverflowError) as error:
+        raise _damaged(error) from error
+    try:
+        with file:
+            yield file
+    except (zipfile.BadZipFile, zlib.error, _LzmaError, EOFError) as error:
+        raise _damaged(error) from error
+
+
+def _damaged(error: BaseException) -> InputError:
+    return InputError(f"the zip archive is cut off or damaged ({error})")

@@ -81,8 +81,8 @@ def select(
         raise InputError(
             "choose the times with " + option("time") + f"; the columns are {listed(names)}"
         )
-    if request.columns:
-        keys = [_position(names, name, hint) for name in request.columns]
+    if request.column:
+        keys = [_position(names, name, hint) for name in request.column]
         keys = sorted(set(keys)) if request.each_column else keys
     elif request.each_column:
         keys = [at for at in range(len(names)) if at != weight and at not in nested]

@@ -48,7 +48,10 @@ def whole_weights(
     elif isinstance(values, np.ndarray) and values.dtype.kind != "U":
         raise InputError(f"the weights are of type {values.dtype}, not numbers")
     elif hasattr(values, "to_pylist"):
-        values = values.to_pylist()
+        try:
+            values = values.to_pylist()
+        except (ValueError, OverflowError) as error:  # times that Python cannot hold
+            raise InputError(f"the weights are of type {values.type}, not numbers") from error
     elif isinstance(values, LazyColumn):
         raise InputError("the weights are not numbers")
     for row in np.flatnonzero(present & ~easy).tolist():

@@ -23,7 +23,7 @@ class Format(NamedTuple):
     title: str
     """Its name in messages."""
     options: set[str]
-    """Those of `_given` that mean something for it."""
+    """The keywords that apply to it. One that no format lists is accepted by all."""
 
 
 _TABLE = {"column", "weight", "by", "time", "every"}
@@ -43,6 +43,7 @@ FORMATS = {
     "pcap": Format("captures.reader", "a packet capture", _TABLE),
     "weblog": Format("weblog.reader", "a web log", _TABLE),
 }
+_SPECIAL = {name for entry in FORMATS.values() for name in entry.options}
 _SUFFIXES = {
     ".csv": "csv",
     ".tsv": "tsv",
@@ -77,37 +78,17 @@ _FOREIGN = {
 def read_chunks(source: Source, request: Request) -> Iterator[Chunk]:
     source.format = request.format or _format_of(source, request)
     module, title, options = FORMATS[source.format]
-    for name, value in _given(request).items():
-        if value and name not in options:
-            unused = option(name, True if value is True and name != "every" else None)
-            raise InputError(
-                f"it is read as {title}, where "
-                + unused
-                + " does not apply; see "
-                + option("format")
-            )
+    for name, value in vars(request).items():
+        if name in _SPECIAL - options and request.has(name):
+            unused = option(name, value if isinstance(value, bool) else None)
+            fault = f"it is read as {title}, where " + unused + " does not apply"
+            raise InputError(fault + "; see " + option("format"))
     if source.format in ("jsonl", "parquet"):
         require("pyarrow", f"reading {title}")
     chunks: Iterator[Chunk] = importlib.import_module(f"{__package__}.{module}").read(
         source, request
     )
     return chunks
-
-
-def _given(request: Request) -> dict[str, object]:
-    return {
-        "column": request.columns,
-        "weight": request.weight,
-        "by": request.by,
-        "time": request.time,
-        "every": request.timed,
-        "kmer": request.kmer,
-        "words": request.words,
-        "trim": request.trim,
-        "missing": request.missing,
-        "comment": request.comment,
-        "escape": request.escape,
-    }
 
 
 def _format_of(source: Source, request: Request) -> str:

@@ -28,10 +28,10 @@ def read(table: Any, request: Request, note: Note) -> Iterator[Chunk]:
     nested: dict[int, str] = {}
     for names, columns in _batches(table):
         for at, values in enumerate(columns):
-            asked = not request.columns or names[at] in request.columns
+            asked = not request.column or names[at] in request.column
             if asked and at not in nested and _is_nested(values):
                 nested[at] = names[at]
-        if nested and request.columns:
+        if nested and request.column:
             raise InputError(f"the column {quoted(min(nested.values()))} holds no single values")
         rows = len(columns[0]) if columns else 0
         chunk = select(names, request, nested=nested).chunk(

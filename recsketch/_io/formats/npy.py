@@ -42,7 +42,7 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
     selection = select(header.names, request, nested=nested)
     for at in sorted({*selection.all} & {*nested}):
         raise InputError(f"the field {quoted(header.names[at])} is an array, not a single value")
-    if nested and request.each_column and not request.columns:
+    if nested and request.each_column and not request.column:
         source.note(nested_note([header.names[at] for at in nested]))
     yield selection.no_rows()
     done = 0

@@ -156,7 +156,7 @@ class Table:
         # A doubled backslash that has been counted as two cannot be taken back.
         self._may_switch = b"\\\\" not in lines.data or b'"' not in lines.data
 
-    def _quote_fault(self, stop: Stop, rest: Lines, last: bool) -> Message:
+    def _quote_fault(self, stop: Stop, rest: Lines, last: bool) -> Text:
         if stop == Stop.TEXT_AFTER_QUOTE:
             fault = "a quote is never closed, or text follows the closing quote"
         elif last:

@@ -67,7 +67,7 @@ def _question_header(source: Source, layout: Layout) -> None:
 
 
 def _hint(layout: Layout, request: Request) -> Text:
-    if not request.columns:
+    if not request.column:
         return " (" + option("format", "text") + " takes whole lines as keys)"
     if len(layout.names) == 1:
         return " (see " + option("delimiter") + " and " + _NO_HEADER + " if that is not the header)"

@@ -32,8 +32,8 @@ _Numbered = Iterable[tuple[int, object]]
 
 
 def read(source: Source, request: Request) -> Iterator[Chunk]:
-    whole = request.each_column and not request.columns
-    if request.wants_table and not request.columns and not whole:
+    whole = request.each_column and not request.column
+    if request.wants_table and not request.column and not whole:
         raise InputError("choose the key's field with " + option("column"))
     records = _AllFields(request) if whole else _NamedFields(request)
     if opening(source, request.encoding).startswith("["):

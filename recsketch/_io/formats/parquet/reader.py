@@ -49,7 +49,7 @@ def read(source: Source, request: Request) -> Iterator[Chunk]:
 
 def _fields(table: pq.ParquetFile, source: Source, request: Request) -> list[pa.Field]:
     """A profile of all columns does not look into structs."""
-    if not request.each_column or request.columns:
+    if not request.each_column or request.column:
         return list(leaves(table.schema_arrow))
     if nested := [field.name for field in table.schema_arrow if is_nested(field.type)]:
         source.note(nested_note(nested))
@@ -114,7 +114,7 @@ def _open_whole(file: IO[bytes], source: Source) -> pq.ParquetFile:
         # pyarrow gives up on a whole file for one type in the Arrow schema, as for polars' Int128.
         try:
             table = _open(file, metadata=without_arrow_schema(stored_footer(file)))
-        except (InputError, pa.ArrowException, OSError):
+        except (InputError, pa.ArrowException, OSError, UnicodeError):
             raise refusal from refusal.__cause__
         source.note(
             "pyarrow cannot read its Arrow schema, so columns have their Parquet types: "
