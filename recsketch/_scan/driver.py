@@ -6,7 +6,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any, TypeVar
 
 from recsketch._errors import (
@@ -94,7 +94,6 @@ class Pass:
 
     def run(self, result: Callable[[], _Result]) -> _Result:
         """To be called by `scan` or `profile` itself, as the notes point at their caller."""
-        _keep_freed_blocks()
         readers = (self._read(index, item) for index, item in enumerate(self._inputs))
         try:
             run(readers, self._width, self._request.threads, piped=self._piped)
@@ -199,13 +198,3 @@ def _about(name: str) -> Iterator[None]:
             raise placed(InputError(str(error)), file=name) from error
         error.filename = name
         raise
-
-
-@cache
-def _keep_freed_blocks() -> None:
-    """Stop glibc from returning each block's memory to the system, only to fault it in again.
-
-    That is a quarter of the work in a scan of text. Its malloc keeps twice the largest allocation
-    that it has seen freed, and this one is never touched.
-    """
-    bytes(16 << 20)

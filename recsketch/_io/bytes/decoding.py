@@ -82,6 +82,7 @@ def read_lines(
 
 def _lines(source: Source, stated: str | None, ends: bytes, escape_bytes: bool) -> Iterator[Lines]:
     number, starts_line = 1, True
+    source.reuse_buffer()
     for data in _cut(utf8_blocks(source, stated), ends):
         if data is None:
             what = "the line" if ends == LINE_ENDS else "a key or value"

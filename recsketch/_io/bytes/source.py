@@ -42,12 +42,21 @@ class Source:
         self._file, self._advance = file, advance
         self._size = size_of(file)
         self._in_place = self._size is not None and file.tell() == 0
+        self._buffer: Any = None
         self.head, self.blocks = peek(self._stored_blocks())
         compression = compression_of(self.head, os.path.splitext(path.lower())[1])
         if compression:
             self._in_place = False
             self.head, self.blocks = peek(self._unpacked(self.blocks, compression))
         self.suffixes = _format_suffixes(path, bool(compression))
+
+    def reuse_buffer(self) -> None:
+        """For a reader that is done with each block when it asks for the next.
+
+        A new megabyte for each block makes the allocator return memory and fault it in again.
+        """
+        if self._in_place and (self._size or 0) > 2 * BLOCK_BYTES:
+            self._buffer = bytearray(BLOCK_BYTES)
 
     def lacks(self, column: str, refusal: InputError) -> None:
         """The reader counts the column as missing. That is an error if no other input has it."""
@@ -85,7 +94,7 @@ class Source:
         while not ended:
             pieces, room = [], BLOCK_BYTES
             try:
-                while room and (piece := _arrived(self._file, room)):
+                while room and (piece := self._piece(room)):
                     pieces.append(piece)
                     room -= len(piece)
                     self.position += len(piece)
@@ -96,7 +105,13 @@ class Source:
                 self.interrupted = True
             ended = room > 0 or self.interrupted
             if pieces:
-                yield b"".join(pieces)
+                yield b"".join(pieces) if pieces[1:] else pieces[0]
+
+    def _piece(self, room: int) -> Any:
+        if self._buffer is None or room != len(self._buffer):
+            return _arrived(self._file, room)
+        size = self._file.readinto(self._buffer)  # type: ignore[attr-defined]
+        return self._buffer if size == room else self._buffer[:size]
 
 
 def _format_suffixes(path: str, compressed: bool) -> list[str]:
