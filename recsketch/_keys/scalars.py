@@ -6,13 +6,13 @@ import math
 import numbers
 import operator
 import struct
-import sys
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from recsketch._imports import imported
 from recsketch._keys import labels, times
 from recsketch._keys.labels import Label, signed_bytes, tuple_label
 
@@ -117,16 +117,16 @@ def _rules() -> list[tuple[Any, Callable[[Any], object]]]:
     """The first rule that fits a type applies, so subclasses come before their bases."""
     rules: list[tuple[Any, Callable[[Any], object]]] = []
     # A key can be of one of these modules' types only once somebody has imported the module.
-    if pandas := sys.modules.get("pandas"):
+    if pandas := imported("pandas"):
         rules.append(((type(pandas.NA), type(pandas.NaT)), _missing))
-    if masked := sys.modules.get("numpy.ma"):
+    if masked := imported("numpy.ma"):
         rules.append((type(masked.masked), _missing))
         rules.append((masked.mvoid, _record))
-    if pyarrow := sys.modules.get("pyarrow"):
+    if pyarrow := imported("pyarrow"):
         rules.append((pyarrow.Scalar, _arrow_scalar))
-    if uuid := sys.modules.get("uuid"):
+    if uuid := imported("uuid"):
         rules.append((uuid.UUID, lambda key: Label(b"%c%b" % (labels.UUID, key.bytes))))
-    if ip := sys.modules.get("ipaddress"):
+    if ip := imported("ipaddress"):
         rules += [
             ((ip.IPv4Interface, ip.IPv6Interface), _ip_interface),
             ((ip.IPv4Network, ip.IPv6Network), _ip_network),

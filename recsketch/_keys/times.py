@@ -1,12 +1,12 @@
 """Dates, times and durations as attoseconds, NumPy's finest unit, and back."""
 
 import datetime as dt
-import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from recsketch._imports import imported
 from recsketch._keys.labels import (
     ATTOSECONDS,
     AWARE,
@@ -171,6 +171,6 @@ def to_time(tag: int, attoseconds: int) -> object:
             return np.timedelta64(ticks, unit)
         if tag in (NAIVE, DATE):
             return np.datetime64(ticks, unit)
-        if tag == AWARE and unit == "ns" and (pandas := sys.modules.get("pandas")):
+        if tag == AWARE and unit == "ns" and (pandas := imported("pandas")):
             return pandas.Timestamp(ticks, tz="UTC")
     return ExactTime(tag, attoseconds)
