@@ -189,7 +189,7 @@ def _roughest(figures: _Estimates, labels: Sequence[str]) -> str:
         (estimate, places, figure, label)
         for figure, (estimates, places) in figures.items()
         for label, estimate in zip(labels, estimates, strict=True)
-        if estimate and not estimate.exact
+        if estimate is not None and not estimate.exact
     ]
     if not rough:
         return ""
@@ -216,7 +216,7 @@ def marked(estimate: Estimate | None, places: int) -> str:
 
 
 def _mark(estimate: Estimate | None) -> str:
-    return "~" if estimate and not estimate.exact else ""
+    return "~" if estimate is not None and not estimate.exact else ""
 
 
 def group_text(group: object) -> str:

@@ -57,7 +57,7 @@ def changed_keys(
         # A key whose label was not kept cannot be looked up.
         found = [None if isinstance(key, UnknownKey) else sketch.count(key) for key, _, _ in top]
         counts = [count or _NONE for count in found]
-        values = [texts(count, 0).value if count else "?" for count in found]
+        values = [texts(count, 0).value if count is not None else "?" for count in found]
         axes.bars(left, counts, values, offset=offset, color=color, height=0.42, label=name)
     left.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
     axes.name_bars(left, [key_text(entry.key) for entry in top], PAGE_LABEL * 3 // 4)
@@ -86,7 +86,7 @@ def figure_of_rows(ax: Axes, rows: Sequence[Report], figure: str, title: str) ->
         estimates = [Estimate(total, total, total, True) for total in estimates]
     is_count = figure in ("total", "distinct")
     values = [axes.short_value(e) if is_count else texts(e, 2).value for e in estimates]
-    axes.bars(ax, [estimate or _NONE for estimate in estimates], values)
+    axes.bars(ax, [_NONE if estimate is None else estimate for estimate in estimates], values)
     if is_count:
         axes.whole_ticks(ax.xaxis)
     ax.locator_params("x", nbins=4)
