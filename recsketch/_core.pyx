@@ -21,7 +21,6 @@ from recsketch._kernels.table.sketch cimport (
     DONE, Outcome, Table, allocate, duplicate, magnitude, release, table_bytes
 )
 from recsketch._kernels.update.loop cimport add_key
-from recsketch._kernels.update.watch cimport end_watches
 from recsketch._state.lock cimport begin_kernel, end_kernel
 from recsketch._state.pruning cimport add_label, add_labels, prune
 
@@ -31,6 +30,7 @@ import numpy as np
 
 from recsketch._state import backend as backends
 from recsketch._keys import WEIGHT_LIMIT, as_weight
+from recsketch._keys.tally import FEWEST_ROWS, Tally
 
 cdef uint64_t ABSOLUTE_WEIGHT_LIMIT = WEIGHT_LIMIT
 cdef uint64_t SECRET = int.from_bytes(os.urandom(8), "little")
@@ -41,7 +41,6 @@ cdef object NDARRAY = np.ndarray
 cdef enum:
     # Taking the GIL back can cost a whole switch interval, so short runs keep it.
     SHORT_RUN = 4096
-    KEYS_BETWEEN_SIGNALS = 1 << 23
 
 
 cdef int check(Outcome outcome) except -1:
@@ -115,7 +114,8 @@ cdef class State:
 
     @property
     def nbytes(self):
-        return FIXED_BYTES + table_bytes(&self.sketch.table) + self.labels.records.__alloc__()
+        # Not the bytearray's own reserve, which may differ between Pythons: groups fold by this.
+        return FIXED_BYTES + table_bytes(&self.sketch.table) + len(self.labels.records) * 9 // 8
 
     cdef State blank(self):
         return State(self.sketch.table.shape.memory, self.seed)
@@ -140,29 +140,13 @@ cdef class State:
 
         These need no coding. Says whether they were added, and leaves all errors to other ways in.
         """
-        cdef Py_buffer key_view, weight_view
         cdef Run run
-        memset(&run, 0, sizeof(run))
-        if not view_integers(keys, "iu", &key_view):
+        if not read_integers(self, keys, weights, &run):
             return False
-        try:
-            run.codes, run.count = <const uint64_t*>key_view.buf, key_view.shape[0]
-            run.kind = SIGNED if key_view.format[0] in b"lq" else <int>NATURAL
-            run.negative_mask = negative_mask(self.seed)
-            if weights is not None:
-                if not view_integers(weights, "i", &weight_view):
-                    return False
-                run.weights = <const int64_t*>weight_view.buf
-                if weight_view.shape[0] != key_view.shape[0]:
-                    return False
-            if run.count <= SHORT_RUN and not self.lock.holds and not self.labels.records:
-                return add_integers(self, &run)
-            with self:
-                return add_integers(self, &run)
-        finally:
-            PyBuffer_Release(&key_view)
-            if run.weights != NULL:
-                PyBuffer_Release(&weight_view)
+        if run.count <= SHORT_RUN and not self.lock.holds and not self.labels.records:
+            return add_integers(self, &run, keys, weights)
+        with self:
+            return add_integers(self, &run, keys, weights)
 
     @staticmethod
     def absolute_weight_with(uint64_t absolute_weight, batch):
@@ -212,9 +196,6 @@ cdef class State:
         twin.sketch = self.sketch
         twin.sketch.table = table
         return twin
-
-    def end_watches(self):
-        end_watches(&self.sketch)
 
     def become(self, State other not None):
         """Swap contents with a state of the same seed that nobody else has."""
@@ -291,18 +272,34 @@ cdef class Holder:
             add_one(state, &step, key)
 
 
-cdef bint view_integers(array, str kinds, Py_buffer* view) except -1:
-    """Take the buffer of an aligned, contiguous and native array of 64-bit integers, if it is."""
+cdef const void* plain_integers(array, str kinds) except? NULL:
+    """The data of an aligned, contiguous and native array of 64-bit integers, or else NULL."""
+    cdef Py_buffer view
+    cdef const void* data = NULL
     if type(array) is not NDARRAY or array.dtype.kind not in kinds:
-        return False
-    PyObject_GetBuffer(array, view, PyBUF_RECORDS_RO)
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_RECORDS_RO)
     if (
         view.ndim == 1 and view.itemsize == 8 and view.strides[0] == 8 and view.shape[0]
         and <uintptr_t>view.buf % 8 == 0 and view.format[0] in b"lqLQ"
     ):
+        data = view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
+cdef bint read_integers(State state, keys, weights, Run* run) except -1:
+    """Make a run of the arrays, which the caller keeps alive, if they are plain integers."""
+    memset(run, 0, sizeof(Run))
+    run.codes = <const uint64_t*>plain_integers(keys, "iu")
+    if run.codes == NULL:
+        return False
+    run.count, run.negative_mask = len(keys), negative_mask(state.seed)
+    run.kind = SIGNED if keys.dtype.kind == "i" else <int>NATURAL
+    if weights is None:
         return True
-    PyBuffer_Release(view)
-    return False
+    run.weights = <const int64_t*>plain_integers(weights, "i")
+    return run.weights != NULL and <size_t>len(weights) == run.count
 
 
 cdef Sums sum_weights(const int64_t* weights, size_t count) noexcept nogil:
@@ -352,28 +349,32 @@ cdef int add_one(State state, Step* step, key) except -1:
     return 0
 
 
-cdef bint add_integers(State state, Run* run) except -1:
-    """Add the whole run, unless its weights are too much."""
-    cdef size_t count = run.count
+cdef bint add_integers(State state, Run* run, keys, weights) except -1:
+    """Add the whole run, which has these arrays, unless its weights are too much."""
     cdef Sums sums
-    if count > KEYS_BETWEEN_SIGNALS and run.weights != NULL:
+    if run.count >= LONG_RUN and run.weights != NULL:
         with nogil:
-            sums = sum_weights(run.weights, count)
+            sums = sum_weights(run.weights, run.count)
     else:
-        sums = sum_weights(run.weights, count)
+        sums = sum_weights(run.weights, run.count)
     if state.sketch.absolute_weight + sums.absolute > ABSOLUTE_WEIGHT_LIMIT:
         return False
-    if count >= LONG_RUN and sums.total == <int64_t>sums.absolute:
-        if begin_kernel():
-            with nogil:
-                prepare_for(&state.sketch, run, sums.total)
-            end_kernel()
-        else:
-            prepare_for(&state.sketch, run, sums.total)
-    while run.done < count:
-        if run.done:
-            PyErr_CheckSignals()
-        run.count = min(count, run.done + KEYS_BETWEEN_SIGNALS)
-        state.take_run(run, count > SHORT_RUN)
+    if run.count < <size_t>FEWEST_ROWS:
+        state.take_run(run, run.count > SHORT_RUN)
         state.fit_labels()
+        return True
+    cdef Run piece
+    cdef bint forecast = run.count >= LONG_RUN and sums.total == <int64_t>sums.absolute
+    cdef int64_t total = state.sketch.total + sums.total
+    tally = Tally()
+    tally.begin(run.count)
+    for rows, piece_weights, _, _ in tally.add(keys, None, weights):
+        PyErr_CheckSignals()
+        if forecast and type(rows) is slice:
+            forecast = False
+            prepare_for(&state.sketch, run, total - state.sketch.total)
+        piece_keys = keys[rows]
+        if read_integers(state, piece_keys, piece_weights, &piece):  # it may be empty
+            state.take_run(&piece, piece.count > SHORT_RUN)
+            state.fit_labels()
     return True

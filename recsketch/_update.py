@@ -1,6 +1,5 @@
 """The one loop that feeds batches to a state, with its rollback and its threads."""
 
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from recsketch._core import Holder, State
+from recsketch._imports import imported
 from recsketch._keys import Batch, Stream, open_stream
 from recsketch._keys.containers.choice import integers_of
 
@@ -60,7 +60,7 @@ def feed(
 
 
 def _items(batch: Batch) -> int:
-    return len(batch.codes) + batch.missing
+    return len(batch.codes) + batch.missing + batch.repeats
 
 
 def _feed_once(stream: Stream, apply: Callable[[Batch], None]) -> None:
@@ -88,7 +88,7 @@ def update(state: State, keys: object, weights: object) -> None:
         return
     if isinstance(keys, Holder):
         raise TypeError("keys cannot be a sketch: use merge() to add its stream")
-    stream = open_stream(keys, weights, state.coder)
+    stream = open_stream(keys, weights, state.coder, summed=True)
     if stream.one_shot:
         # The lock is free between batches: the iterator may block, or wait for a query.
         feed(stream, lambda batch: _add_locked(state, batch))
@@ -103,7 +103,7 @@ def update(state: State, keys: object, weights: object) -> None:
 def add_all(state: State, keys: object, weights: object = None) -> None:
     """Add keys with no rollback, for a caller that throws the state away after an error."""
     if not state.try_integers(integers_of(keys), integers_of(weights)):
-        for batch in open_stream(keys, weights, state.coder).batches():
+        for batch in open_stream(keys, weights, state.coder, summed=True).batches():
             _add_locked(state, batch)
 
 
@@ -154,7 +154,7 @@ def _slicer(rows: Any) -> Slicer | None:
     library = type(rows).__module__.partition(".")[0]
     if isinstance(rows, np.ndarray) and rows.ndim:
         return lambda start, end: rows[start:end]
-    pandas = sys.modules.get("pandas")
+    pandas = imported("pandas")
     if pandas and isinstance(rows, pandas.Series | pandas.DataFrame):
         return lambda start, end: rows.iloc[start:end]
     if library in ("polars", "pyarrow") and hasattr(rows, "slice") and hasattr(rows, "__len__"):

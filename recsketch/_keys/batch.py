@@ -32,6 +32,8 @@ class Batch(NamedTuple):
     """How many missing values were left out."""
     label: Callable[[int], bytes] | None
     """The canonical bytes of the HASHED key at a position, never empty. None if there is none."""
+    repeats: int = 0
+    """How many more keys the batch stands for, whose weights were added to those of equal ones."""
 
 
 class Stream(NamedTuple):

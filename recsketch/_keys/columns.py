@@ -25,6 +25,8 @@ _COPIED_BYTES = 1 << 20
 Kinds = int | NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 Rows = slice | NDArray[np.intp]
+Words = tuple[NDArray[Any], Mask | None]
+"""Numbers that are equal only where the keys are, for tally.pyx, and which keys are not missing."""
 
 
 class Cells(NamedTuple):
@@ -72,11 +74,31 @@ class Column(NamedTuple):
     read: Callable[[Rows], Cells]
     """Takes from one to `step` rows: a slice with both its ends, or positions."""
     step: int = BATCH_KEYS
+    words: Callable[[slice], Words] | None = None
+    """Only if they cost much less than the codes."""
+
+    def slices(self) -> Iterator[slice]:
+        for start in range(0, self.length, self.step):
+            yield slice(start, min(start + self.step, self.length))
 
     def chunks(self) -> Iterator[Cells]:
-        length, read, step = self
-        for start in range(0, length, step):
-            yield read(slice(start, min(start + step, length)))
+        return map(self.read, self.slices())
+
+
+def coded_column(cells: Cells) -> Column:
+    """The codes are its words."""
+    codes, kinds, _ = cells
+
+    def read(rows: Rows) -> Cells:
+        is_whole = isinstance(rows, slice) and row_count(rows) == len(codes)
+        return cells if is_whole else cells.take(row_positions(rows))
+
+    def words(rows: slice) -> Words:
+        if kinds != NO_KEY if isinstance(kinds, int) else kinds.all():
+            return codes, None
+        return codes, np.full(len(codes), kinds != NO_KEY)
+
+    return Column(len(codes), read, len(codes), words)
 
 
 def _collapse(kinds: NDArray[np.uint8]) -> Kinds:
@@ -132,13 +154,22 @@ def list_column(items: list[object] | tuple[object, ...], coder: KeyCoder) -> Co
     return Column(len(items), read)
 
 
+def _both(first: Mask | None, second: Mask) -> Mask:
+    return second if first is None else first & second
+
+
 def masked_column(column: Column, valid: Callable[[Rows], Mask]) -> Column:
-    return Column(column.length, lambda rows: column.read(rows).only(valid(rows)), column.step)
+    def words(rows: slice) -> Words:
+        assert column.words
+        numbers, present = column.words(rows)
+        return numbers, _both(present, valid(rows))
+
+    return column._replace(
+        read=lambda rows: column.read(rows).only(valid(rows)), words=column.words and words
+    )
 
 
-def indexed_column(
-    values: Column, length: int, indices: Callable[[Rows], tuple[NDArray[Any], Mask | None]]
-) -> Column:
+def indexed_column(values: Column, length: int, indices: Callable[[Rows], Words]) -> Column:
     """The rows of `values` that the indices name, where these are valid."""
     if values.length == 0:
         return missing_column(length)
@@ -147,17 +178,34 @@ def indexed_column(
     def all_values() -> Cells:
         return values.read(slice(0, values.length))
 
-    def read(rows: Rows) -> Cells:
-        chosen, valid = indices(rows)
+    @functools.cache
+    def present_values() -> Mask | None:
+        """None if no value is missing."""
+        parts = values.chunks()
+        present = np.concatenate([np.full(len(part.codes), part.kinds != NO_KEY) for part in parts])
+        return None if present.all() else present
+
+    def checked(chosen: NDArray[Any], valid: Mask | None) -> NDArray[np.intp]:
         positions = (chosen if valid is None else chosen * valid).astype(np.intp, copy=False)
         if positions.view(np.uintp).max() >= values.length:
             raise ValueError("a dictionary column is corrupt: an index lies outside its values")
+        return positions
+
+    def read(rows: Rows) -> Cells:
+        chosen, valid = indices(rows)
+        positions = checked(chosen, valid)
         # Coding the whole of a large dictionary would cost more time and memory than it saves.
         if values.length <= min(values.step, len(positions)):
             return all_values().take(positions).only(valid)
         return values.read(positions).only(valid)
 
-    return Column(length, read, values.step)
+    def words(rows: slice) -> Words:
+        chosen, valid = indices(rows)
+        if (present := present_values()) is not None:
+            valid = _both(valid, present[checked(chosen, valid)])
+        return chosen, valid
+
+    return Column(length, read, values.step, words if 2 * values.length <= length else None)
 
 
 def row_column(columns: Sequence[Column], length: int, coder: KeyCoder, nesting: int) -> Column:

@@ -3,17 +3,23 @@
 from collections.abc import Iterator, Mapping, Set
 
 import numpy as np
+from numpy.typing import NDArray
 
 from recsketch._keys.batch import NATURAL, Batch, Stream
 from recsketch._keys.coder import KeyCoder
-from recsketch._keys.columns import NO_KEY, Cells, LastCells
+from recsketch._keys.columns import NO_KEY, Cells, Column, LastCells, Rows, coded_column
+from recsketch._keys.containers.arrays import plain
 from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
+from recsketch._keys.tally import FEWEST_ROWS, Tally
 from recsketch._keys.weights import WeightReader
 
 
-def open_stream(keys: object, weights: object, coder: KeyCoder) -> Stream:
-    """Check what can be checked without reading, and return the batches to come."""
+def open_stream(keys: object, weights: object, coder: KeyCoder, *, summed: bool = False) -> Stream:
+    """Check what can be checked without reading, and return the batches to come.
+
+    If they are `summed`, a key that repeats may come once, with the sum of its weights.
+    """
     if type(keys) is not np.ndarray and isinstance(keys, Mapping):
         if weights is not None:
             raise TypeError("a mapping holds its own weights: pass weights=None, or its keys()")
@@ -21,7 +27,9 @@ def open_stream(keys: object, weights: object, coder: KeyCoder) -> Stream:
         keys = keys.keys()
     container = open_container(keys, coder, "keys")
     if weights is None:
-        return Stream(lambda: map(_batch, container.chunks()), container.one_shot, container.length)
+        return Stream(
+            lambda: _batches(container, None, summed), container.one_shot, container.length
+        )
     if isinstance(weights, Mapping | Set):
         raise TypeError(f"weights must be in the keys' order, not a {type_name(type(weights))}")
     if weights is keys and container.one_shot:
@@ -30,30 +38,67 @@ def open_stream(keys: object, weights: object, coder: KeyCoder) -> Stream:
     if None not in (container.length, amounts.length) and container.length != amounts.length:
         raise ValueError(f"there are {container.length} keys but {amounts.length} weights")
     return Stream(
-        lambda: _weighted_batches(container, WeightReader(amounts.chunks(), coder)),
+        lambda: _batches(container, WeightReader(amounts.chunks(), coder), summed),
         container.one_shot or amounts.one_shot,
         container.length,
     )
 
 
-def _batch(cells: Cells, reader: WeightReader | None = None) -> Batch:
+def _batches(keys: Container, reader: WeightReader | None, summed: bool) -> Iterator[Batch]:
+    tally, done = Tally(), 0
+    for column, is_last in _columns(keys, summed):
+        assert column.words
+        tally.begin(column.length)
+        for rows in column.slices():
+            words, valid = column.words(rows)
+            weights = reader.take(len(words), valid) if reader else None
+            done += len(words)
+            if reader and (is_last or done == keys.length):
+                reader.finish()  # Before the last batch, so that a short update is refused whole.
+            if summed and column.length >= FEWEST_ROWS:
+                for piece in tally.add(plain(words, words.dtype), valid, weights):
+                    yield from _piece_batches(column, *piece)
+            else:
+                yield _batch(column.read(rows), weights)
+    if reader:
+        reader.finish()
+
+
+def _columns(keys: Container, summed: bool) -> Iterator[tuple[Column, bool]]:
+    """Columns that have words, and whether each is known to end a container of unknown length."""
+    for part in keys.parts():
+        if not isinstance(part, Column):
+            yield coded_column(part), isinstance(part, LastCells)
+        elif summed and part.words and part.length >= FEWEST_ROWS:
+            yield part, False
+        else:
+            for cells in part.chunks():
+                yield coded_column(cells), False
+
+
+def _piece_batches(
+    column: Column, rows: Rows, weights: NDArray[np.int64], count: int, missing: int
+) -> Iterator[Batch]:
+    """For what a tally gives: `rows` that stand for `count`, of which `missing` have no key."""
+    if isinstance(rows, slice):
+        yield _batch(column.read(rows), weights)
+        return
+    repeats = count - missing - len(rows)
+    if not len(rows):
+        yield Batch(np.empty(0, np.uint64), NATURAL, None, missing, None, repeats)
+    for start in range(0, len(rows), column.step):
+        part = slice(start, start + column.step)
+        codes, kinds, label = column.read(rows[part])
+        yield Batch(codes, kinds, weights[part], missing, label, repeats)
+        missing = repeats = 0
+
+
+def _batch(cells: Cells, weights: NDArray[np.int64] | None) -> Batch:
     codes, kinds, label = cells
     count = len(codes)
     if kinds != NO_KEY if isinstance(kinds, int) else kinds.all():
-        return Batch(codes, kinds, reader.take(count, None) if reader else None, 0, label)
-    present = np.broadcast_to(kinds != NO_KEY, count)
-    positions = np.flatnonzero(present)
-    weights = reader.take(count, present).take(positions) if reader else None
+        return Batch(codes, kinds, weights, 0, label)
+    positions = np.flatnonzero(np.broadcast_to(kinds != NO_KEY, count))
     codes, kinds, label = cells.take(positions)
+    weights = None if weights is None else weights.take(positions)
     return Batch(codes, kinds if len(codes) else NATURAL, weights, count - len(codes), label)
-
-
-def _weighted_batches(keys: Container, reader: WeightReader) -> Iterator[Batch]:
-    count = 0
-    for cells in keys.chunks():
-        batch = _batch(cells, reader)
-        count += len(cells.codes)
-        if count == keys.length or isinstance(cells, LastCells):
-            reader.finish()  # Before the last batch, so that a short update is refused whole.
-        yield batch
-    reader.finish()

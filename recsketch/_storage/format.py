@@ -53,8 +53,6 @@ class Header(NamedTuple):
 
 def dump(state: State) -> bytes:
     """The caller holds the state."""
-    # The format has no watches. Without them the state goes on just as a loaded copy does.
-    state.end_watches()
     base, held = Slots(*readout.base_keys(state)), Slots(*readout.held_slots(state))
     cells = readout.cells(state)
     count_bytes = held.counts.itemsize

@@ -4,16 +4,16 @@
 # do longer cycles. So one event in 64 is sampled. When two samples running of a bucket's unheld
 # keys are the same key, the bucket watches it: it adds up that key's weights, and step.pxd admits
 # the key once the sum is far more than it needed. Each of its events earns the watch credit, and
-# those of other keys use it up. Watches end when the table is rebuilt or saved.
+# those of other keys use it up. Watches end when the table is rebuilt, and are
+# not saved.
 
 from libc.stdint cimport UINT16_MAX, int64_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memset
 
 from recsketch._kernels.hash.address cimport BLOCK_KEYS, fingerprint_of, in_base, level_bucket
 from recsketch._kernels.hash.field cimport Loop, prefetch
 from recsketch._kernels.table.held cimport WATCHED, is_full, lanes_holding, level_with
 from recsketch._kernels.table.sketch cimport (
-    WINDOW_SAMPLES, Sketch, Table, Watch, level_buckets, magnitude
+    WINDOW_SAMPLES, Sketch, Table, Watch, magnitude
 )
 
 
@@ -79,14 +79,6 @@ cdef inline void count_events(Sketch* sketch, size_t count) noexcept nogil:
     sketch.events += count
     if count and sketch.events % WINDOW == 0 and sketch.table.levels:
         review_samples(sketch)
-
-
-cdef inline void end_watches(Sketch* sketch) noexcept nogil:
-    """A bucket's next unheld key resets a threshold that is still WATCHED."""
-    sketch.events = 0
-    memset(sketch.sampled, 0, sizeof(sketch.sampled))
-    if sketch.table.levels:
-        memset(sketch.table.watches, 0, level_buckets(&sketch.table) * sizeof(Watch))
 
 
 cdef inline int64_t patience(const Sketch* sketch, uint32_t bucket, int64_t weight) noexcept nogil:

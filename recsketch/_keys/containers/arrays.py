@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from recsketch._imports import imported
 from recsketch._keys import labels, times
 from recsketch._keys.batch import HASHED, NATURAL
 from recsketch._keys.coder import KeyCoder
@@ -18,6 +19,7 @@ from recsketch._keys.columns import (
     Cells,
     Column,
     Rows,
+    Words,
     masked_column,
     object_cells,
     row_column,
@@ -38,7 +40,7 @@ def plain(values: NDArray[Any], dtype: Any) -> NDArray[Any]:
 def array_column(array: NDArray[Any], coder: KeyCoder, nesting: int) -> Column:
     if array.ndim > 2:
         raise ValueError(f"an array of keys has one or two dimensions, not {array.ndim}: ravel it")
-    masks = sys.modules.get("numpy.ma")
+    masks = imported("numpy.ma")
     if not (masks and isinstance(array, masks.MaskedArray)):
         array, masks = np.asarray(array), None
     names = array.dtype.names
@@ -50,11 +52,20 @@ def array_column(array: NDArray[Any], coder: KeyCoder, nesting: int) -> Column:
         return _masked_array_column(np.asarray(array), masks.getmask(array), coder, nesting)
     if array.dtype.kind not in "biufcmMOSTUV" or array.dtype.isbuiltin == 2:
         raise TypeError(f"keys cannot be of NumPy type {array.dtype}")
+    has_words = array.dtype.kind in "biufmM" and array.itemsize <= 8
     return Column(
         len(array),
         lambda rows: array_cells(array[rows], coder, nesting, getattr(rows, "start", 0)),
         step_for(array.itemsize),
+        (lambda rows: array_words(array[rows])) if has_words else None,
     )
+
+
+def array_words(values: NDArray[Any]) -> Words:
+    """For numbers and times of up to 8 bytes."""
+    kind = values.dtype.kind
+    words = values.view(f"{'u' if kind == 'u' else 'i'}{values.itemsize}")
+    return words, values == values if kind in "fmM" else None  # NaN and NaT equal nothing
 
 
 def _masked_array_column(data: NDArray[Any], mask: Any, coder: KeyCoder, nesting: int) -> Column:

@@ -18,6 +18,7 @@ from recsketch._keys.columns import (
     Column,
     Mask,
     Rows,
+    concatenate,
     indexed_column,
     masked_column,
     missing_column,
@@ -28,6 +29,7 @@ from recsketch._keys.columns import (
 )
 from recsketch._keys.containers.arrays import (
     array_cells,
+    array_column,
     fixed_cells,
     plain,
     span_cells,
@@ -114,14 +116,18 @@ def _nulls(part: _Part) -> Column:
 
 
 def _booleans(part: _Part) -> Column:
-    return Column(part.length, lambda rows: Cells(plain(part.bits(1, rows), "u8"), NATURAL, None))
+    return Column(
+        part.length,
+        lambda rows: Cells(plain(part.bits(1, rows), "u8"), NATURAL, None),
+        words=lambda rows: (part.bits(1, rows), None),
+    )
 
 
 def _numbers(part: _Part) -> Column:
     values = part.values(_NUMBERS[part.field.format])
     if part.field.extension == "arrow.bool8":
         return Column(part.length, lambda rows: array_cells(values[rows] != 0, part.coder, 0))
-    return Column(part.length, lambda rows: array_cells(values[rows], part.coder, 0))
+    return array_column(values, part.coder, 0)
 
 
 def _string_tag(part: _Part) -> int:
@@ -177,7 +183,7 @@ def _times(part: _Part) -> Column:
             return time_cells(tag, ticks // (UNITS["D"] // UNITS["ms"]), UNITS["D"], part.coder)
         return time_cells(tag, ticks, UNITS[_TIME_UNITS[code[2]]], part.coder)
 
-    return Column(part.length, read)
+    return Column(part.length, read, words=lambda rows: (values[rows], None))
 
 
 def _decimals(part: _Part) -> Column:
@@ -191,19 +197,25 @@ def _decimals(part: _Part) -> Column:
     def exact(words: NDArray[Any]) -> Decimal:
         return Decimal(f"{int.from_bytes(words.tobytes(), 'little', signed=signed)}e{-scale}")
 
+    def are_large(words: NDArray[Any]) -> Mask:
+        low = words[:, :1]
+        large = (words[:, 1:] != (low >> 63 if signed else 0)).any(axis=1)
+        return np.asarray(large | (scale < 0) | ((low[:, 0] < 0) & (not signed)))
+
     def read(rows: Rows) -> Cells:
         words = records[rows]
-        low = plain(words[:, 0], np.int64)
-        codes, kinds = decimal_codes(coder, low, max(scale, 0))
-        large = (words[:, 1:] != (low[:, None] >> 63 if signed else 0)).any(axis=1)
-        large |= (scale < 0) | ((low < 0) & (not signed))
+        codes, kinds = decimal_codes(coder, plain(words[:, 0], np.int64), max(scale, 0))
+        large = are_large(words)
         if large.any():
             others = object_cells([exact(row) for row in words[large]], coder, 0)
             kinds = np.full(len(codes), kinds, np.uint8)
             codes[large], kinds[large] = others.codes, others.kinds
         return Cells(codes, kinds, lambda index: coder.label(exact(words[index])))
 
-    return Column(part.length, read, step_for(128))
+    column = Column(part.length, read, step_for(128))
+    if any(are_large(records[rows]).any() for rows in column.slices()):
+        return column
+    return column._replace(words=lambda rows: (records[rows, 0], None))
 
 
 def _dictionary(part: _Part) -> Column:
@@ -274,13 +286,19 @@ def arrow_column(exporter: Any, coder: KeyCoder) -> Column:
     return _Part(field, array, coder, 0).column()
 
 
-def arrow_chunks(exporter: Any, coder: KeyCoder, nesting: int = 0) -> Iterator[Cells]:
+def arrow_columns(exporter: Any, coder: KeyCoder, nesting: int = 0) -> Iterator[Column]:
     """For an object with __arrow_c_stream__."""
     stream = Stream(exporter.__arrow_c_stream__())
     try:
         field = stream.field()
         _check_types(field)
         while array := stream.next_array():
-            yield from _Part(field, array, coder, nesting).column().chunks()
+            yield _Part(field, array, coder, nesting).column()
     finally:
         del stream  # Releases it now, even if a traceback keeps this frame.
+
+
+def arrow_cells(exporter: Any, coder: KeyCoder, nesting: int = 0) -> Cells:
+    """All of a short stream that is not empty."""
+    columns = arrow_columns(exporter, coder, nesting)
+    return concatenate([cells for column in columns for cells in column.chunks()])

@@ -1,18 +1,18 @@
 """Finds the way to read a container."""
 
 import array
-import sys
 from collections.abc import Callable, Iterable, Iterator, MappingView, Sequence, Set, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from recsketch._imports import imported
 from recsketch._keys.batch import BATCH_KEYS
 from recsketch._keys.coder import KeyCoder
 from recsketch._keys.codes.objects import iterator_codes
-from recsketch._keys.columns import Cells, Column, LastCells, list_column
+from recsketch._keys.columns import Cells, Column, LastCells, Rows, Words, list_column
 from recsketch._keys.containers.arrays import array_column, range_column
-from recsketch._keys.containers.arrow import arrow_chunks, arrow_column
+from recsketch._keys.containers.arrow import arrow_cells, arrow_column, arrow_columns
 from recsketch._keys.containers.lazy import LazyColumn, LazyRun
 from recsketch._keys.containers.pandas import pandas_column
 from recsketch._keys.scalars import type_name
@@ -21,10 +21,14 @@ _SHORT_DICTIONARY = 1 << 12
 
 
 class Container(NamedTuple):
-    chunks: Callable[[], Iterator[Cells]]
-    """No chunk is empty."""
+    parts: Callable[[], Iterator[Column | Cells]]
     length: int | None
     one_shot: bool
+
+    def chunks(self) -> Iterator[Cells]:
+        """None is empty."""
+        for part in self.parts():
+            yield from part.chunks() if isinstance(part, Column) else (part,)
 
 
 def open_container(items: Any, coder: KeyCoder, role: str) -> Container:
@@ -34,15 +38,15 @@ def open_container(items: Any, coder: KeyCoder, role: str) -> Container:
     if _is_single(items):
         raise _single_error(items, role)
     if column := _as_column(items, coder):
-        return Container(column.chunks, column.length, False)
-    polars = sys.modules.get("polars")
+        return Container(lambda: iter((column,)), column.length, False)
+    polars = imported("polars")
     if polars and isinstance(items, polars.Series | polars.DataFrame):
-        return Container(lambda: _polars_chunks(polars, items, coder), len(items), False)
+        return Container(lambda: _polars_parts(polars, items, coder), len(items), False)
     if hasattr(type(items), "__arrow_c_stream__"):
         # The length of another library's object may cost a query, as DuckDB's does.
         stored = type(items).__module__.startswith("pyarrow") and isinstance(items, Sized)
         length = len(items) if stored else None
-        return Container(lambda: arrow_chunks(items, coder), length, not stored)
+        return Container(lambda: arrow_columns(items, coder), length, not stored)
     if hasattr(type(items), "__dask_graph__"):
         raise TypeError(
             f"{role} cannot be a Dask collection: use recsketch.dask.sketch(), or compute() it"
@@ -66,12 +70,13 @@ def integers_of(items: Any) -> Any:
     The kernels are faster on a whole array than on its batches.
     """
     library = type(items).__module__.partition(".")[0]
-    if library == "pandas" and isinstance(items, sys.modules[library].Series):
+    module: Any = imported(library) if library in ("pandas", "polars", "pyarrow") else None
+    if library == "pandas" and isinstance(items, module.Series):
         is_plain = items.dtype in (np.dtype(np.int64), np.dtype(np.uint64))
-    elif library == "polars" and isinstance(items, sys.modules[library].Series):
+    elif library == "polars" and isinstance(items, module.Series):
         is_plain = str(items.dtype) in ("Int64", "UInt64") and not items.null_count()
         is_plain = is_plain and items.n_chunks() == 1
-    elif library == "pyarrow" and isinstance(items, sys.modules[library].Array):
+    elif library == "pyarrow" and isinstance(items, module.Array):
         is_plain = str(items.type) in ("int64", "uint64") and not items.null_count
     else:
         return items
@@ -106,7 +111,7 @@ def _as_column(items: Any, coder: KeyCoder) -> Column | None:
         return range_column(items, coder)
     if isinstance(items, memoryview | array.array):
         return array_column(np.asarray(items), coder, 0)
-    pandas = sys.modules.get("pandas")
+    pandas = imported("pandas")
     if pandas and isinstance(
         items, (pandas.Series, pandas.DataFrame, pandas.Index, pandas.api.extensions.ExtensionArray)
     ):
@@ -117,7 +122,7 @@ def _as_column(items: Any, coder: KeyCoder) -> Column | None:
     return None
 
 
-def _polars_chunks(polars: Any, items: Any, coder: KeyCoder) -> Iterator[Cells]:
+def _polars_parts(polars: Any, items: Any, coder: KeyCoder) -> Iterator[Column | Cells]:
     def has_long_dictionary(series: Any) -> bool:
         if series.dtype == polars.Enum:
             return len(series.dtype.categories) > _SHORT_DICTIONARY
@@ -126,6 +131,15 @@ def _polars_chunks(polars: Any, items: Any, coder: KeyCoder) -> Iterator[Cells]:
     def decoded(series: Any) -> Any:
         return series.cast(polars.String) if has_long_dictionary(series) else series
 
+    def read(rows: Rows) -> Cells:
+        pieces = {series.name: decoded(series[rows]) for series in columns}
+        return arrow_cells(polars.DataFrame(pieces) if is_frame else pieces[items.name], coder)
+
+    def words(rows: slice) -> Words:
+        indices = items[rows].to_physical()
+        valid = indices.is_not_null().to_numpy() if indices.null_count() else None
+        return indices.fill_null(0).to_numpy(), valid
+
     is_frame = isinstance(items, polars.DataFrame)
     columns = items.get_columns() if is_frame else [items]
     if any(series.dtype == polars.Object for series in columns):
@@ -133,12 +147,9 @@ def _polars_chunks(polars: Any, items: Any, coder: KeyCoder) -> Iterator[Cells]:
         yield from _iterate(items.iter_rows() if is_frame else items, coder)
     elif any(has_long_dictionary(s) or (is_frame and s.n_chunks() > 1) for s in columns):
         # Each export copies the whole of a dictionary, and joins the chunks of a frame's columns.
-        for start in range(0, max(len(items), 1), BATCH_KEYS):
-            pieces = {series.name: decoded(series.slice(start, BATCH_KEYS)) for series in columns}
-            piece = polars.DataFrame(pieces) if is_frame else pieces[items.name]
-            yield from arrow_chunks(piece, coder)
+        yield Column(len(items), read, words=None if is_frame else words)
     else:
-        yield from arrow_chunks(items, coder)
+        yield from arrow_columns(items, coder)
 
 
 def _iterate(items: Any, coder: KeyCoder) -> Iterator[Cells]:

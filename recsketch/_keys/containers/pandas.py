@@ -1,5 +1,6 @@
 """Columns of pandas objects. pandas is passed in, as it is loaded only if the caller uses it."""
 
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
@@ -13,7 +14,6 @@ from recsketch._keys.columns import (
     Column,
     Mask,
     Rows,
-    concatenate,
     indexed_column,
     masked_column,
     row_column,
@@ -21,11 +21,12 @@ from recsketch._keys.columns import (
 from recsketch._keys.containers.arrays import (
     array_cells,
     array_column,
+    array_words,
     plain,
     range_column,
     time_cells,
 )
-from recsketch._keys.containers.arrow import arrow_chunks
+from recsketch._keys.containers.arrow import arrow_cells
 from recsketch._keys.times import UNITS
 
 
@@ -59,15 +60,23 @@ def _extension_column(pandas: ModuleType, array: Any, coder: KeyCoder, nesting: 
     dtype, kinds = array.dtype, pandas.arrays
 
     def arrow(rows: Rows) -> Cells:
-        return concatenate(list(arrow_chunks(array[rows].__arrow_array__(), coder, nesting)))
+        return arrow_cells(array[rows].__arrow_array__(), coder, nesting)
+
+    def filled(rows: Rows) -> Any:
+        return array[rows].to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))
 
     def nullable(rows: Rows) -> Cells:
-        filled = array[rows].to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))
-        return array_cells(filled, coder, nesting)
+        return array_cells(filled(rows), coder, nesting)
+
+    def ticks(rows: Rows) -> NDArray[np.int64]:
+        return plain(array[rows].to_numpy(f"M8[{dtype.unit}]").view(np.int64), np.int64)
 
     def aware(rows: Rows) -> Cells:
-        ticks = plain(array[rows].to_numpy(f"M8[{dtype.unit}]").view(np.int64), np.int64)
-        return time_cells(labels.AWARE, ticks, UNITS[dtype.unit], coder)
+        return time_cells(labels.AWARE, ticks(rows), UNITS[dtype.unit], coder)
+
+    def masked(read: Callable[[Rows], Cells], numbers: Callable[[Rows], NDArray[Any]]) -> Column:
+        column = Column(len(array), read, words=lambda rows: array_words(numbers(rows)))
+        return masked_column(column, lambda rows: ~array[rows].isna())
 
     def objects(rows: Rows) -> Cells:
         return array_cells(
@@ -77,9 +86,9 @@ def _extension_column(pandas: ModuleType, array: Any, coder: KeyCoder, nesting: 
     if isinstance(array, kinds.ArrowExtensionArray):
         return Column(len(array), arrow)
     if isinstance(array, kinds.IntegerArray | kinds.FloatingArray | kinds.BooleanArray):
-        return masked_column(Column(len(array), nullable), lambda rows: ~array[rows].isna())
+        return masked(nullable, filled)
     if isinstance(dtype, pandas.DatetimeTZDtype):
-        return masked_column(Column(len(array), aware), lambda rows: ~array[rows].isna())
+        return masked(aware, ticks)
     if isinstance(dtype, pandas.PeriodDtype | pandas.IntervalDtype):
         raise TypeError(f"keys cannot be of pandas type {dtype}: convert them with astype(str)")
     return Column(len(array), objects)
