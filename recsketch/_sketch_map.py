@@ -244,7 +244,7 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
             return self._of(self._store.copy(), self._clock and self._clock.copy())
 
     def to_bytes(self) -> bytes:
-        """The sketch in the format of docs/groups-format.md, which every later release reads."""
+        """The sketch as bytes that every later release reads: docs/reference/groups-format.md."""
         with self._lock:
             return saved_format.dump(self._store, self._clock)
 

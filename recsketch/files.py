@@ -134,7 +134,7 @@ def scan(
     ----------
     source : path, binary file, or a list of them
         A path may be a folder, a glob pattern, or "-" for standard input. The format and the
-        compression of each file are worked out; docs/inputs.md has the rules.
+        compression of each file are worked out; docs/reference/inputs.md has the rules.
     column : str or list of str, optional
         The key's column or JSON field. Several make a compound key. Without any, the keys are the
         lines of a text file, the only column of a table, or the flows of a capture.

@@ -458,7 +458,7 @@ class RecursiveSketch(Sampled, Storable):
             return self._of(state.copy())
 
     def to_bytes(self) -> bytes:
-        """The sketch in the format of docs/format.md, which every later release reads."""
+        """The sketch in the format of docs/reference/format.md, which every later release reads."""
         with self._state as state:
             return saved_format.dump(state)
 

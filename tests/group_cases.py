@@ -43,7 +43,7 @@ def resealed(data):
 
 
 def parse(data):
-    """Written from docs/groups-format.md. A log is a list of (kind, code, count, label)."""
+    """From docs/reference/groups-format.md. A log is a list of (kind, code, count, label)."""
     at = 0
 
     def take(layout):

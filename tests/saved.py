@@ -1,4 +1,4 @@
-"""A reader of saved sketches in plain Python, written from docs/format.md alone."""
+"""A reader of saved sketches in plain Python, written from docs/reference/format.md alone."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""Containers of keys to 64-bit codes, weights and labels. docs/keys.md has the rules."""
+"""Containers of keys to 64-bit codes, weights and labels. docs/reference/keys.md has the rules."""
 
 from recsketch._keys.batch import BATCH_KEYS, HASHED, NATURAL, NEGATIVE, WEIGHT_LIMIT, Batch, Stream
 from recsketch._keys.coder import KeyCoder

@@ -1,4 +1,4 @@
-"""The bytes of a key: a tag, then a payload. Part of the saved format (docs/keys.md)."""
+"""The bytes of a key: a tag, then a payload. Part of the saved format (docs/reference/keys.md)."""
 
 import struct
 from collections.abc import Iterable

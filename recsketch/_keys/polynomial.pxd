@@ -1,4 +1,4 @@
-# The codes of HASHED keys. Part of the saved format: docs/keys.md has the definitions.
+# The codes of HASHED keys. Part of the saved format: docs/reference/keys.md has the definitions.
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset

@@ -39,7 +39,7 @@ class ExactTime:
     Parameters
     ----------
     tag : int
-        The kind of time, as in the table of labels in docs/keys.md.
+        The kind of time, as in the table of labels in docs/reference/keys.md.
     attoseconds : int
         The time since the epoch or since midnight, or the length of a duration.
 

@@ -1,4 +1,4 @@
-"""A state to bytes and back. docs/format.md describes every field.
+"""A state to bytes and back. docs/reference/format.md describes every field.
 
     header | base | held keys | cells | bucket minima | noise floors | labels | CRC-32 of the rest
 

@@ -1,4 +1,4 @@
-"""Groups and windows to bytes and back. docs/groups-format.md describes every field.
+"""Groups and windows to bytes and back. docs/reference/groups-format.md describes every field.
 
 header | clock, for windows | sizes of the logs | logs | sketches | CRC-32 of the rest
 """

@@ -1,4 +1,4 @@
-"""The `recsketch` command. docs/cli.md is its manual."""
+"""The `recsketch` command. docs/reference/cli.md is its manual."""
 
 import atexit
 import gc

@@ -8,7 +8,7 @@ its oracles meet that lemma's terms. `CountSketch` has its variance bound, and `
 
 Measured: the sizes that `RecursiveFk` and `for_cover` pick. They grow with n, k and ε as in the
 paper, but their constants are far below those of the proofs. So their ε and δ rest on experiments,
-which docs/paper.md describes.
+which docs/method/paper.md describes.
 """
 
 from recsketch.paper.ams import AMS, AMSOracle

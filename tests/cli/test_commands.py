@@ -93,7 +93,7 @@ def test_help_ends_with_examples_that_parse(shell, command):
 
 
 def test_the_manual_has_every_flag(shell):
-    manual = (Path(__file__).parents[2] / "docs" / "cli.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/cli.md").read_text("utf-8")
     flags = re.findall(r"^  (--?[a-z-]+) ", shell.run("scan", "--help").out, re.M)
     assert len(flags) > 25 and [flag for flag in flags if f"`{flag}" not in manual] == []
 

@@ -1,4 +1,4 @@
-"""docs/keys.md in plain Python. It shares no code with the package."""
+"""docs/reference/keys.md in plain Python. It shares no code with the package."""
 
 import datetime as dt
 import ipaddress

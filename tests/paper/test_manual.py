@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = Path(__file__).parents[2] / "docs" / "paper.md"
+PAGE = Path(__file__).parents[2] / "docs/method/paper.md"
 
 
 def test_the_code_in_the_manual_runs_and_says_the_truth():

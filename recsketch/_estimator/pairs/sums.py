@@ -1,7 +1,7 @@
 """Estimates the sum of g(a, b) over the keys, where a and b are a key's counts in two streams.
 
 Sketches of one seed sample the same keys, so the recursion applies. Its base is that of the deeper
-sketch, where both counts are exact. docs/two-streams.md has the method.
+sketch, where both counts are exact. docs/guide/two-streams.md has the method.
 """
 
 from __future__ import annotations
