@@ -1,7 +1,7 @@
 """How large things are: the paper's growth in n, k and ε, with measured constants.
 
 The constants of the proofs would take more counters than a stream has keys.
-`benchmarks/paper_accuracy.py` checks the ones here.
+`python benchmarks paper.accuracy` checks the ones here.
 """
 
 import math

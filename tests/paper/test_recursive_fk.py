@@ -9,7 +9,7 @@ N = 20_000
 
 
 def stream(kind, k):
-    """Keys and weights. benchmarks/paper_accuracy.py has longer streams and more of them."""
+    """Keys and weights. benchmarks/paper/accuracy.py has longer streams and more of them."""
     counts = np.ones(N, np.int64)
     if kind == "zipf":
         counts = (N / np.arange(1, N + 1)).astype(np.int64)
