@@ -53,6 +53,8 @@ class _Options(TypedDict, total=False):
     trim: bool
     missing: str | Iterable[str]
     thousands: str | None
+    weight_decimals: int
+    log_format: str | None
     status: ScanStatus | None
 
 
@@ -126,6 +128,8 @@ def scan(
     trim: bool = False,
     missing: str | Iterable[str] = (),
     thousands: str | None = None,
+    weight_decimals: int = 0,
+    log_format: str | None = None,
     status: ScanStatus | None = None,
 ) -> Any:
     """Read files once, and return the sketch of their keys.
@@ -174,6 +178,10 @@ def scan(
         Cells that count as empty, such as "NA".
     thousands : {",", "."}, optional
         What groups the digits of a weight.
+    weight_decimals : int
+        Count weights in units of this many decimal places, exactly: with 2, 19.99 adds 1999.
+    log_format : str, optional
+        The layout of a web log, as its server has it: nginx's `log_format` or Apache's `LogFormat`.
     status : ScanStatus, optional
         Is filled in with the progress and, after Ctrl-C on a pipe, the result so far.
 

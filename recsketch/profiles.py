@@ -72,6 +72,8 @@ def profile(
     trim: bool = False,
     missing: str | Iterable[str] = (),
     thousands: str | None = None,
+    weight_decimals: int = 0,
+    log_format: str | None = None,
     status: ScanStatus | None = None,
 ) -> Profile:
     """Sketch every column of a table in one pass.
@@ -87,7 +89,7 @@ def profile(
         A column of whole numbers to add in place of 1 a row.
     memory : int or str
         The cap on each column's sketch.
-    seed, threads, status
+    seed, threads, status, weight_decimals, log_format
         As for `scan`.
     format, encoding, delimiter, header, quotes, escape, comment, trim, missing, thousands
         How to read files, as for `scan`.

@@ -42,6 +42,8 @@ class Request:
     trim: bool = False
     missing: tuple[str, ...] = ()
     thousands: str | None = None
+    weight_decimals: int = 0
+    log_format: str | None = None
     each_column: bool = False
     """Each column is counted by itself. Without `column`, all of them are."""
     sketch_bytes: int = 0

@@ -14,7 +14,12 @@ Names = str | int | Sequence[str | int]
 
 _NAMED_DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " "}
 _LONGEST_KMER = 255
-_NEEDS = {"strand": "kmer", "time": "every", "time_format": "every", "keep": "every"}
+_MOST_DECIMALS = 18
+_NEEDS = {
+    "strand": "kmer",
+    "weight_decimals": "weight",
+    **dict.fromkeys(("time", "time_format", "keep"), "every"),
+}
 
 
 def make_request(arguments: Mapping[str, Any], *, each_column: bool = False) -> Request:
@@ -85,11 +90,11 @@ def _is_character(text: Any) -> bool:
     return isinstance(text, str) and len(text) == 1 and text.isascii() and text not in "\r\n\0"
 
 
-def _kmer(value: Any, keyword: str) -> int:
-    length = _arguments.whole_number(value, keyword)
-    if not 1 <= length <= _LONGEST_KMER:
-        raise InputError(option(keyword) + f" takes 1 to {_LONGEST_KMER}, not {length}")
-    return length
+def _between(least: int, most: int, value: Any, keyword: str) -> int:
+    number = _arguments.whole_number(value, keyword)
+    if not least <= number <= most:
+        raise InputError(option(keyword) + f" takes {least} to {most}, not {number}")
+    return number
 
 
 def _encoding(value: Any, keyword: str) -> Any:
@@ -112,7 +117,7 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     **dict.fromkeys(("weight", "time"), _name),
     "threads": partial(_arguments.at_least, least=1),
     "time_format": _time_format,
-    "kmer": _kmer,
+    "kmer": partial(_between, 1, _LONGEST_KMER),
     "strand": partial(_one_of, ["canonical", "forward"]),
     "format": _format,
     "encoding": _encoding,
@@ -120,4 +125,6 @@ _CHECKS: dict[str, Callable[[Any, str], Any]] = {
     "escape": partial(_one_of, ["\\", '"']),
     "comment": _comment,
     "thousands": partial(_one_of, [",", "."]),
+    "weight_decimals": partial(_between, 0, _MOST_DECIMALS),
+    "log_format": _text,
 }
