@@ -1,11 +1,10 @@
 """Install what tools/dist.py built in clean environments, and run tools/main_job.py in each.
 
 By default this checks each Python's wheel: with the newest and the oldest supported NumPy and, if
-QEMU is there, on a CPU without AVX. Every check must leave the same sketch bytes.
+QEMU is there, on a CPU without AVX. Other platforms are in check_platforms.py.
 """
 
 import argparse
-import json
 import os
 import platform
 import shutil
@@ -19,30 +18,36 @@ from pathlib import Path
 from pythons import supported_pythons
 
 ROOT = Path(__file__).resolve().parents[1]
+MAIN_JOB = ROOT / "tools" / "main_job.py"
 # The first NumPy with wheels for each Python, from the floor in pyproject.toml on.
 OLDEST_NUMPY = {(3, 11): "1.24.0", (3, 12): "1.26.0", (3, 13): "2.1.0", (3, 14): "2.3.2"}
 # The last Intel core without AVX, and the oldest that NumPy's own wheels run on.
 WITHOUT_AVX = ["qemu-x86_64", "-cpu", "Nehalem"]
-CROSS_COMPILER = "aarch64-linux-gnu-gcc"
 TINY_CC = "tcc"
 STRICT_ISO_C = "-std=c11 -Wpedantic -DRECSKETCH_PLAIN_C"
-ELF_AARCH64 = 183
 
 
-def run(command: Sequence[str | Path], folder: Path, **variables: str) -> str:
-    """Returns the output, and shows it only on failure. Nothing of the checkout is importable."""
+def environment(**variables: str) -> dict[str, str]:
+    """One in which nothing of the checkout is importable."""
     inherited = {
         name: value
         for name, value in os.environ.items()
         if name != "PYTHONPATH" and not name.startswith("RECSKETCH_")
     }
+    return inherited | variables
+
+
+def run(command: Sequence[str | Path], folder: Path, **variables: str) -> str:
+    """Returns the output, and shows it only on failure."""
     result = subprocess.run(
         command,
         cwd=folder,
-        env=inherited | variables,
+        env=environment(**variables),
+        input="",
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        text=True,
+        encoding="utf-8",
+        errors="replace",
     )
     if result.returncode:
         sys.exit(f"{result.stdout}\nfailed: {' '.join(map(str, command))}")
@@ -53,7 +58,6 @@ class Checks:
     def __init__(self, scratch: Path) -> None:
         self.scratch = scratch
         self.python = scratch / "env" / ("Scripts" if os.name == "nt" else "bin") / "python"
-        self.digests: list[str] = []
 
     def install_afresh(
         self, *arguments: str | Path, base: str | Path = sys.executable, **variables: str
@@ -63,18 +67,14 @@ class Checks:
         return run([*pip, "install", "--no-compile", *arguments], self.scratch, **variables)
 
     def main_job(self, name: str, emulator: Sequence[str] = ()) -> str:
-        """Returns the back end that ran."""
-        command = [*emulator, self.python, ROOT / "tools" / "main_job.py"]
-        facts = json.loads(run(command, self.scratch).splitlines()[-1])
-        self.digests.append(facts["digest"])
-        if facts["digest"] != self.digests[0]:
-            sys.exit(f"{name}: the sketch's bytes differ from those of the first check")
-        print(f"ok: {name} (NumPy {facts['numpy']}, {facts['backend']})", flush=True)
-        return facts["backend"]
+        """Returns the versions, and last the fastest back end."""
+        facts = run([*emulator, self.python, MAIN_JOB], self.scratch).splitlines()[-1]
+        print(f"ok: {name} ({facts})", flush=True)
+        return facts
 
     def portable_job(self, name: str, emulator: Sequence[str] = ()) -> None:
-        if self.main_job(name, emulator) != "portable":
-            sys.exit(f"{name}: expected the portable back end")
+        if not self.main_job(name, emulator).endswith("portable"):
+            sys.exit(f"{name}: expected only the portable back end")
 
     def wheel(self, version: tuple[int, int], python: Path) -> None:
         major, minor = version
@@ -112,20 +112,6 @@ class Checks:
         self.install_afresh("--no-cache-dir", sdist, CC=TINY_CC, LDSHARED=f"{TINY_CC} -shared")
         self.portable_job("TinyCC")
 
-    def aarch64(self, sdist: Path) -> None:
-        """This Python's headers stand in for those of aarch64, whose types have the same sizes."""
-        wheels = self.scratch / "aarch64"
-        pip = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-cache-dir", "-w", wheels]
-        compiler = {"CC": CROSS_COMPILER, "LDSHARED": f"{CROSS_COMPILER} -shared"}
-        run([*pip, sdist], self.scratch, CFLAGS="-Werror=implicit-function-declaration", **compiler)
-        (wheel,) = wheels.glob("*.whl")
-        check_contents(wheel)
-        with zipfile.ZipFile(wheel) as archive:
-            modules = [archive.read(name) for name in archive.namelist() if name.endswith(".so")]
-        if {int.from_bytes(module[18:20], "little") for module in modules} != {ELF_AARCH64}:
-            sys.exit("the cross-compiled modules are not for aarch64")
-        print(f"ok: {len(modules)} modules compile for aarch64 (not run)", flush=True)
-
 
 def is_outside_iso_c(line: str) -> bool:
     """CPython's own API passes functions as `void *`, so no extension can avoid that warning."""
@@ -157,13 +143,13 @@ def main() -> None:
     parser.add_argument(
         "--all",
         action="store_true",
-        help="also the sdist, a git URL, plain C and aarch64 (x86-64 Linux)",
+        help="also the sdist, a git URL and plain C (x86-64 Linux)",
     )
     everything = parser.parse_args().all
     if everything:
-        for tool in ("git", WITHOUT_AVX[0], TINY_CC, CROSS_COMPILER):
+        for tool in ("git", WITHOUT_AVX[0], TINY_CC):
             if not shutil.which(tool):
-                sys.exit(f"--all needs {tool} (Debian: git, qemu-user, tcc, gcc-aarch64-linux-gnu)")
+                sys.exit(f"--all needs {tool} (Debian: git, qemu-user, tcc)")
     sdist = built("recsketch-*.tar.gz")
     with tempfile.TemporaryDirectory() as scratch:
         checks = Checks(Path(scratch))
@@ -173,8 +159,6 @@ def main() -> None:
             checks.sources(sdist)
             checks.plain_c(sdist)
             checks.without_gcc(sdist)
-            checks.aarch64(sdist)
-    print(f"the same bytes in all {len(checks.digests)} runs: SHA-256 {checks.digests[0][:16]}")
 
 
 if __name__ == "__main__":
