@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet
 SOURCES := setup.py $(shell find recsketch -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 FUZZ_SECONDS ?= 60
 
-.PHONY: build demo test manual lint sanitize bench spark dist check-dist clean
+.PHONY: build demo test manual docs lint sanitize bench spark dist check-dist check-platforms pin clean
 .PRECIOUS: .venv/group-% .venv/extra-%
 
 build: .venv/built
@@ -20,6 +20,9 @@ test: build .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask
 # Writes the real output and pictures of the manual's examples into it.
 manual: build .venv/group-test .venv/extra-cli .venv/extra-plot
 	$(BIN)/python tools/manual.py
+
+docs: build .venv/group-docs
+	$(BIN)/mkdocs build --strict --site-dir build/site
 
 lint: .venv/group-lint .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask spark
 	$(BIN)/ruff check .
@@ -42,9 +45,19 @@ spark: .venv/extra-spark
 dist: .venv/group-dist
 	$(BIN)/python tools/dist.py
 
-# `make check-dist CHECKS=--all` adds the sdist, a git URL, plain C and aarch64.
+# `make check-dist CHECKS=--all` adds the sdist, a git URL and plain C.
 check-dist: dist
 	$(BIN)/python tools/check_dist.py $(CHECKS)
+
+# Arm under QEMU, Windows under Wine, macOS and the newest Python. CHECKS=--all runs every test.
+check-platforms: .venv/group-platforms
+	tools/install_debian.sh gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user \
+		gcc-mingw-w64-x86-64-win32 wine wine64
+	$(BIN)/python tools/check_platforms.py $(CHECKS)
+
+# After a change that is meant to alter the bytes of new sketches.
+pin: build
+	$(BIN)/python tools/main_job.py --pin
 
 clean:
 	rm -rf .venv build dist *.egg-info
