@@ -36,8 +36,9 @@ lint: .venv/group-lint .venv/group-test .venv/extra-cli .venv/extra-plot .venv/e
 sanitize: build .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask
 	$(BIN)/python tools/sanitize.py --fuzz-seconds $(FUZZ_SECONDS) $(TESTS)
 
-# What the scripts in benchmarks/ need.
+# Lists the benchmarks. `make bench BENCH=NAME` runs one.
 bench: build .venv/group-bench .venv/extra-cli
+	$(BIN)/python benchmarks $(BENCH)
 
 # With this and Java 17, `make test` runs the Spark tests too.
 spark: .venv/extra-spark
