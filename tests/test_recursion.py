@@ -1,12 +1,13 @@
 """The recursion on a worked case: V = (5, 3, 2, 1), with key 0 alone in both cores."""
 
 import itertools
+import pickle
 
 import numpy as np
 import pytest
 
 from recsketch._estimator.shares import coefficients, fold, variances
-from recsketch.recursion import Core, recursive_sum
+from recsketch.recursion import Core, Trace, recursive_sum, trace_sum
 
 VECTOR = np.array([5.0, 3, 2, 1])
 
@@ -36,3 +37,32 @@ def test_a_key_counts_once_on_average_with_the_stated_variance(shares):
     assert times[:3] == pytest.approx(coefficients(by_level)[:, 0])
     assert chances @ times == pytest.approx(1)
     assert variances(by_level) == pytest.approx(chances @ (times - 1) ** 2)
+
+
+def worked_trace():
+    cores = [Core(VECTOR[:1], np.array([True])), Core(VECTOR[:1], np.array([False]))]
+    return trace_sum(2.0, cores, sizes=[1, 1, 1200])
+
+
+def test_the_trace_of_the_worked_case():
+    assert list(worked_trace()) == [(2, 1200, 2, 2), (1, 1, 5, 9), (0, 1, -5, 13)]
+    with pytest.raises(ValueError, match="need 1 sizes"):
+        trace_sum(2.0, [], sizes=[1, 1])
+
+
+def test_a_trace_prints_and_pickles_with_its_adjustments():
+    trace = pickle.loads(pickle.dumps(Trace(worked_trace(), {"a control": -1.5, "none": -0.0})))
+    assert trace.value == 11.5
+    assert str(trace).splitlines() == [
+        "level j     core  correction  total Y_j",
+        "2 (base)   1,200          +2          2",
+        "1              1          +5          9",
+        "0              1          -5         13",
+        "a control               -1.5       11.5",
+        "none                      +0       11.5",
+    ]
+
+
+@pytest.mark.parametrize(("total", "shown"), [(1234567.8, "1,234,568"), (1.5e30, "1.5e+30")])
+def test_large_totals_print_whole_while_that_is_short(total, shown):
+    assert str(trace_sum(total, [])).endswith(f" {shown}")

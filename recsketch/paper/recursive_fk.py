@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from contextlib import suppress
 from typing import Any, Self
 
 from recsketch._arguments import between, finite_number, fraction, seed_number
@@ -13,6 +14,7 @@ from recsketch.paper.count_sketch import CountSketchOracle
 from recsketch.paper.exact import ExactOracle, TooManyKeysError
 from recsketch.paper.keys import Keys
 from recsketch.paper.recursive_sum import Estimator, RecursiveSum
+from recsketch.recursion import Trace
 
 __all__ = ["RecursiveFk"]
 
@@ -86,25 +88,17 @@ class RecursiveFk(Summary):
 
     def estimate(self) -> Estimate:
         """F_k, in an interval that holds it with probability 1 - `delta`."""
-        self._check_whole()
-        values = []
-        for copy in self._copies:
-            try:
-                values.append(copy.estimate())
-            except TooManyKeysError:
-                continue  # One of the ways in which a minority of the copies may err.
-        if 2 * len(values) < len(self._copies):
-            raise TooManyKeysError(
-                f"too many keys reached the exact base: the stream has more than the "
-                f"{self._distinct:,} keys that this RecursiveFk was sized for; raise distinct"
-            )
-        value = statistics.median(values)
-        if self._layout.levels == 0 or self._weight == 0:
-            return Estimate(value, value, value, exact=True)
-        least, most = self._possible()
-        ends = value, value / (1 + self._epsilon), value / (1 - self._epsilon)
-        value, low, high = (min(max(end, least), most) for end in ends)
-        return Estimate(value, low, high)
+        return self._median(self._traces())
+
+    def trace(self) -> Trace:
+        """The steps of the median copy, from its base to `estimate`.
+
+        With `depth` above 0 the base is the estimate of the instance inside.
+        """
+        traces = self._traces()
+        middle = traces[len(traces) // 2]
+        moved = self._median(traces).value - middle.value
+        return Trace(middle, {"median and bounds": moved} if moved else None)
 
     @property
     def nbytes(self) -> int:
@@ -118,6 +112,29 @@ class RecursiveFk(Summary):
     def _settings(self) -> dict[str, Any]:
         names = ("k", "epsilon", "delta", "distinct", "depth", "seed")
         return {name: getattr(self, f"_{name}") for name in names}
+
+    def _traces(self) -> list[Trace]:
+        """Those of the copies that have one, in order of value."""
+        self._check_whole()
+        traces = []
+        for copy in self._copies:
+            with suppress(TooManyKeysError):  # One way in which a minority of the copies may err.
+                traces.append(copy.trace())
+        if 2 * len(traces) < len(self._copies):
+            raise TooManyKeysError(
+                f"too many keys reached the exact base: the stream has more than the "
+                f"{self._distinct:,} keys that this RecursiveFk was sized for; raise distinct"
+            )
+        return sorted(traces, key=lambda trace: trace.value)
+
+    def _median(self, traces: list[Trace]) -> Estimate:
+        value = statistics.median(trace.value for trace in traces)
+        if self._layout.levels == 0 or self._weight == 0:
+            return Estimate(value, value, value, exact=True)
+        least, most = self._possible()
+        ends = value, value / (1 + self._epsilon), value / (1 - self._epsilon)
+        value, low, high = (min(max(end, least), most) for end in ends)
+        return Estimate(value, low, high)
 
     def _oracle(self, level: int, seed: int) -> CountSketchOracle:
         return CountSketchOracle(self._k, math.ceil(self._layout.width), self._layout.rows, seed)

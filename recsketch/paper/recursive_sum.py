@@ -13,8 +13,9 @@ from recsketch._arguments import between, seed_number
 from recsketch.paper import _halving
 from recsketch.paper._summary import Columns, Summary, Weights, select
 from recsketch.paper.cover import Cover, Oracle
+from recsketch.paper.exact import ExactOracle
 from recsketch.paper.keys import Keys
-from recsketch.recursion import Core, recursive_sum
+from recsketch.recursion import Core, Trace, trace_sum
 
 __all__ = ["Estimator", "RecursiveSum"]
 
@@ -123,6 +124,10 @@ class RecursiveSum(Summary):
 
     def estimate(self) -> float:
         """Y_0. Clamping would bias it, so poor oracles can make it negative."""
+        return self.trace().value
+
+    def trace(self) -> Trace:
+        """The steps from the base to `estimate`. A level's core is its oracle's cover."""
         self._check_whole()
         base, cores = float(self._base.estimate()), []
         for level, oracle in enumerate(self._oracles):
@@ -132,11 +137,12 @@ class RecursiveSum(Summary):
             cores.append(
                 Core(cover.weights, _halving.survives(self._seed, level, cover.keys.codes))
             )
+        in_base = len(self._base._keys) if isinstance(self._base, ExactOracle) else None
         with np.errstate(over="ignore", invalid="ignore"):
-            total = recursive_sum(base, cores)
-        if not math.isfinite(total):
+            trace = trace_sum(base, cores, [*(len(core.weights) for core in cores), in_base])
+        if not math.isfinite(trace.value):
             raise OverflowError("the sum is beyond the range of a float")
-        return total
+        return trace
 
     @property
     def nbytes(self) -> int:

@@ -1,4 +1,5 @@
 import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -123,3 +124,19 @@ def test_a_moment_beyond_a_float():
 def test_bad_arguments_are_named(argument):
     with pytest.raises((TypeError, ValueError), match=f"^{next(iter(argument))} must"):
         RecursiveFk(**{"k": 3, **argument})
+
+
+@pytest.mark.parametrize(("depth", "delta"), [(0, 1 / 3), (1, 1 / 3), (1, 0.05)])
+@pytest.mark.parametrize("needle", [0, 30])
+def test_the_trace_leads_to_the_estimate(depth, delta, needle):
+    """Without a needle, Y_0 is often below the least possible F_k."""
+    for seed in range(4):
+        sketch = RecursiveFk(3, 0.25, delta, distinct=10_000, depth=depth, seed=seed)
+        sketch.update(np.append(np.arange(1, 8000), np.zeros(needle, int)))
+        trace = sketch.trace()
+        assert trace.value == sketch.estimate().value
+        assert [level.j for level in trace] == list(range(len(trace)))[::-1]
+        assert (trace[0].size is None) == (depth > 0)
+        assert not needle or (trace[-1].size >= 1 and not trace.adjustments)
+        for before, level in pairwise(trace):
+            assert level.total == 2 * before.total + level.correction
