@@ -1,4 +1,4 @@
-"""Sketches of files: `scan` for one key, and `profile` for every column of a table."""
+"""Sketches of files and tables: `scan` for one key, and `profile` for every column of a table."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ from recsketch._errors import InputError, InputWarning
 from recsketch._io.columns.derived import compound
 from recsketch._io.request import Chunk
 from recsketch._scan.counting import key_step
-from recsketch._scan.driver import Pass, ScanStatus
+from recsketch._scan.driver import ScanStatus
 from recsketch._scan.options import Names, make_request
 from recsketch._scan.parallel import Step
+from recsketch._scan.tables import open_pass
 from recsketch.profiles import Profile, profile
 from recsketch.sketch import RecursiveSketch
 
@@ -132,13 +133,16 @@ def scan(
     log_format: str | None = None,
     status: ScanStatus | None = None,
 ) -> Any:
-    """Read files once, and return the sketch of their keys.
+    """Read files or tables once, and return the sketch of their keys.
 
     Parameters
     ----------
-    source : path, binary file, or a list of them
+    source : path, binary file, table, or an iterable of them
         A path may be a folder, a glob pattern, or "-" for standard input. The format and the
         compression of each file are worked out; docs/reference/inputs.md has the rules.
+        A table is a frame of pandas or polars, a LazyFrame, a DuckDB relation, an Arrow table,
+        stream or dataset, a structured array, or a mapping from names to columns. It is read in
+        batches, and only the columns that are named.
     column : str or list of str, optional
         The key's column or JSON field. Several make a compound key. Without any, the keys are the
         lines of a text file, the only column of a table, or the flows of a capture.
@@ -225,4 +229,4 @@ def scan(
         parts = chunk.times if request.timed else compound(chunk.groups)
         return partial(result.update, parts, *chunk.keys.values(), chunk.weights)
 
-    return Pass(source, request, prepare, status).run(lambda: result)
+    return open_pass(source, request, prepare, status).run(lambda: result)

@@ -1,15 +1,12 @@
 """A sketch for every column of a table."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from recsketch._errors import InputWarning, Text
-from recsketch._io.columns.roles import Roles
-from recsketch._io.formats import frames
 from recsketch._scan.counting import ColumnStates
-from recsketch._scan.driver import Pass, ScanStatus
+from recsketch._scan.driver import ScanStatus
 from recsketch._scan.options import Names, make_request
+from recsketch._scan.tables import open_pass
 from recsketch.sketch import RecursiveSketch
 
 __all__ = ["Profile", "profile"]
@@ -80,9 +77,8 @@ def profile(
 
     Parameters
     ----------
-    source : path, binary file, list of them, or data frame
-        Files as for `scan`; or a table of pandas, polars, pyarrow or DuckDB, a structured array,
-        or a mapping from names to columns.
+    source : path, binary file, table, or an iterable of them
+        As for `scan`.
     column : str or list of str, optional
         The columns to sketch. The default is all, but for nested ones, which get a warning.
     weight : str, optional
@@ -107,19 +103,9 @@ def profile(
     {'user': 2, 'city': 1}
     """
     request = make_request(locals(), each_column=True)
-    in_memory = frames.is_frame(source)
-    ahead = request.threads > 1 and not in_memory
-    columns = ColumnStates(RecursiveSketch(memory, seed)._state, ahead)
+    columns = ColumnStates(RecursiveSketch(memory, seed)._state, request.threads > 1)
 
     def result() -> Profile:
         return Profile({name: RecursiveSketch._of(state) for name, state in columns.finish()})
 
-    if not in_memory:
-        return Pass(source, request, columns.step, status).run(result)
-    notes: list[Text] = []
-    roles = Roles(request, notes.append)
-    for chunk in frames.read(source, request, notes.append):
-        columns.step(roles.resolve(chunk))()
-    for note in notes:
-        warnings.warn(InputWarning(note), stacklevel=2)
-    return result()
+    return open_pass(source, request, columns.step, status).run(result)

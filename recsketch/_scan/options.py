@@ -18,7 +18,7 @@ _MOST_DECIMALS = 18
 _NEEDS = {
     "strand": "kmer",
     "weight_decimals": "weight",
-    **dict.fromkeys(("time", "time_format", "keep"), "every"),
+    **dict.fromkeys(("time", "keep"), "every"),
 }
 
 

@@ -8,7 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import recsketch
@@ -60,13 +59,6 @@ def test_a_users_script_passes_mypy(tmp_path):
         del environment["MYPYPATH"]
     result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
-
-
-@pytest.mark.parametrize("kind", [dict, pd.DataFrame])
-def test_the_names_in_a_table_are_no_paths(files, kind):
-    files.write("a", "a\n1\n")
-    with pytest.raises(TypeError, match="profile"):
-        recsketch.scan(kind({"a": [1, 2]}), "a")
 
 
 @pytest.mark.parametrize("keyword", ["time_format", "encoding"])

@@ -64,11 +64,6 @@ def text_or_numbers(values: pa.Array) -> Any:
         offsets = offsets[values.offset :][: len(values) + 1]
         text = np.frombuffer(data or b"", np.uint8)
         return TextColumn(text, offsets[:-1], offsets[1:], _valid(values))
-    if pa.types.is_decimal(kind):
-        try:
-            values, kind = values.cast(pa.int64()), pa.int64()
-        except pa.ArrowException:
-            return values
     if not (pa.types.is_integer(kind) or pa.types.is_floating(kind)):
         return values
     # Array.to_numpy would import pandas.
@@ -78,6 +73,17 @@ def text_or_numbers(values: pa.Array) -> Any:
     valid = _valid(values)
     numbers = numbers[values.offset :]
     return numbers if valid is None else np.ma.MaskedArray(numbers, ~valid)
+
+
+def scaled_decimals(values: pa.Array, places: int) -> Any:
+    """Decimals times 10 ** places, as integers. None for another type, or if any is not whole."""
+    if not pa.types.is_decimal(values.type):
+        return None
+    try:
+        units = values.cast(pa.decimal128(38, places)).view(pa.decimal128(38, 0))
+        return text_or_numbers(units.cast(pa.int64()))
+    except pa.ArrowException:
+        return None
 
 
 def _valid(values: pa.Array) -> Any:

@@ -14,28 +14,40 @@ cdef enum:
 
 
 cdef inline bint parse(
-    const uint8_t* at, const uint8_t* end, bint point, int64_t* value
+    const uint8_t* at, const uint8_t* end, bint point, int decimals, int64_t* value
 ) noexcept nogil:
     cdef bint negative = at < end and at[0] == MINUS
     cdef const uint8_t* first = at + negative
     cdef int64_t number = 0
+    cdef int place
     at = first
-    while at < end and at - first < MOST_DIGITS and <uint8_t>(at[0] - ZERO) < 10:
+    while at < end and at - first < MOST_DIGITS - decimals and <uint8_t>(at[0] - ZERO) < 10:
         number = 10 * number + at[0] - ZERO
         at += 1
-    # Three zeros after a point could be a thousand.
-    if at == first or (at < end and not (
-        point and 2 <= end - at <= 3 and at[0] == POINT and at[1] == ZERO == (end - 1)[0]
-    )):
+    if at == first:
         return False
-    value[0] = -number if negative else number
-    return True
+    if at < end:
+        # Three digits after a point could be a thousand.
+        if not point or at[0] != POINT or end - at == 1 or (end - at == 4 and decimals < 3):
+            return False
+        at += 1
+    for place in range(decimals):
+        number *= 10
+        if at < end and <uint8_t>(at[0] - ZERO) < 10:
+            number += at[0] - ZERO
+            at += 1
+    while at < end and at[0] == ZERO:
+        at += 1
+    if at == end:
+        value[0] = -number if negative else number
+    return at == end
 
 
-def plain_integers(text, start_array, stop_array, bint point):
+def plain_integers(text, start_array, stop_array, bint point, int decimals=0):
     """The values of cells such as -12, or with `point` 12.0 and 12.00, and which cells those are.
 
-    Starts and stops are contiguous arrays of int64. The other cells get 0.
+    With `decimals` the point first moves so far to the right. Starts and stops are contiguous
+    arrays of int64. The other cells get 0.
     """
     cdef Py_ssize_t count = len(start_array), size = len(text), i
     cdef const uint8_t* data = <const uint8_t*>data_of(text, size)
@@ -47,5 +59,5 @@ def plain_integers(text, start_array, stop_array, bint point):
     with nogil:
         for i in range(count):
             if 0 <= starts[i] <= stops[i] <= size:
-                plain[i] = parse(data + starts[i], data + stops[i], point, values + i)
+                plain[i] = parse(data + starts[i], data + stops[i], point, decimals, values + i)
     return value_array, plain_array

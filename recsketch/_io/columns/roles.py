@@ -30,7 +30,7 @@ class Roles:
             keys = {", ".join(keys): compound(list(keys.values()))}
         if weights is not None:
             weights, present = whole_weights(
-                _plain(weights), self._request.thousands, chunk.place, self._advice
+                _plain(weights), self._request, chunk.place, self._advice
             )
             valid = present if valid is None else valid & present
         if valid is not None and not valid.all():
