@@ -15,7 +15,8 @@ _NUMBERS = re.compile(r"u?int\d|float|double")
 
 
 def _type_of(values: Any) -> str:
-    return str(getattr(values, "type", None) or getattr(values, "dtype", "object")).lower()
+    kind = values.dtype if hasattr(values, "dtype") else getattr(values, "type", "object")
+    return str(kind).lower()
 
 
 def is_nested(values: Any, *, by_type: bool = False) -> bool:
@@ -86,7 +87,8 @@ def readable(values: Any) -> Any:
 
 def _as_list(values: Any) -> list[Any]:
     if hasattr(values, "notna"):
-        return [x if there else None for x, there in zip(values, values.notna(), strict=True)]
+        pairs = zip(values.tolist(), values.notna().tolist(), strict=True)
+        return [item if there else None for item, there in pairs]
     for method in ("to_pylist", "to_list", "tolist"):
         if hasattr(values, method):
             return list(getattr(values, method)())
