@@ -11,6 +11,7 @@ from recsketch._errors import InputError, InputWarning, Text, gist, option, plac
 from recsketch._estimator.pairs.kinds import mismatch
 from recsketch._io.columns.roles import Roles
 from recsketch._io.formats import frames
+from recsketch._io.reasons import Reasons
 from recsketch._io.request import Chunk, Request
 from recsketch._scan.agreement import _kinds_of
 from recsketch._scan.counting import refusals
@@ -93,13 +94,16 @@ class TablePass:
         self._notes.setdefault(gist(note), note)
 
     def _steps(self) -> Reader:
-        roles = Roles(self._request, self._note, has_missing=True)
+        reasons = Reasons(self._note)
+        roles = Roles(self._request, self._note, has_missing=True, reasons=reasons)
         for chunk in self._chunks():
+            reasons.see(chunk.rows)
             self._status.key = self._status.key or tuple(chunk.keys)
             resolved = roles.resolve(chunk)
             with refusals(resolved):
                 step = self._prepare(resolved)
             yield partial(_count, resolved, step)
+        reasons.tell()
 
     def _chunks(self) -> Iterator[Chunk]:
         done, alone = 0, isinstance(self._tables, list) and len(self._tables) == 1

@@ -62,6 +62,7 @@ def test_every_keyword_works_on_every_table(files, make):
         return {name: sketch.total for name, sketch in parts.items()}
 
     assert files.counts(make(TABLE), "USER", "n") == {"a": 4, " b": 2, None: 2}
+    assert files.notes == "left out 1 of 5 rows: no weight; first row 5"
     assert files.counts(make(TABLE), ["user", "text"])["a", "2024-01-02"] == 1
     assert files.counts(make(TABLE), "user", trim=True, missing="NA") == {"a": 2, "b": 1, None: 2}
     assert files.counts(make(TABLE), "n", missing=4) == {1: 1, 2: 1, 3: 1, None: 2}

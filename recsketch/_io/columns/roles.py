@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from recsketch._errors import InputError, Note, option, placed
 from recsketch._io.columns.derived import Constant, Masked, compound
 from recsketch._io.columns.weights import whole_weights
+from recsketch._io.reasons import Reasons
 from recsketch._io.request import Chunk, Place, Request
 from recsketch._keys.containers.lazy import TextColumn
 
@@ -14,10 +17,17 @@ _IF_UNKNOWN = "; if it stands for no value, name it with " + option("missing")
 class Roles:
     """For the chunks of one input."""
 
-    def __init__(self, request: Request, note: Note, *, has_missing: bool = False) -> None:
+    def __init__(
+        self,
+        request: Request,
+        note: Note,
+        *,
+        has_missing: bool = False,
+        reasons: Reasons | None = None,
+    ) -> None:
         """`has_missing` tells whether the option `missing` applies to the input's format."""
         self._advice = _IF_UNKNOWN if has_missing else ""
-        self._request = request
+        self._request, self._reasons = request, reasons
         if request.timed:
             from recsketch._time.column import TimeReader
 
@@ -32,6 +42,9 @@ class Roles:
             weights, present = whole_weights(
                 _plain(weights), self._request, chunk.place, self._advice
             )
+            if self._reasons and chunk.rows and not present.all():
+                rows = np.flatnonzero(~present if valid is None else valid & ~present)
+                self._reasons.add("no weight", len(rows), lambda: chunk.place(int(rows[0])))
             valid = present if valid is None else valid & present
         if valid is not None and not valid.all():
             keys = {name: Masked(values, valid) for name, values in keys.items()}
