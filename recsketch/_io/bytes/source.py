@@ -5,12 +5,17 @@ import itertools
 import os
 import stat
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import IO, Any
 
 from recsketch._errors import InputError, Note
 from recsketch._io.bytes.compression import BLOCK_BYTES, SUFFIXES, compression_of, unpack
+from recsketch._io.bytes.pipes import POLL_SECONDS, Stop, arrived
+from recsketch._io.reasons import Reasons
+
+_SIGNATURE_BYTES = 16
 
 
 class Source:
@@ -18,6 +23,9 @@ class Source:
 
     The blocks do not depend on how a pipe's writer timed its bytes. Ctrl-C during the wait for
     them ends the content there, so a reader deals with all that has arrived.
+
+    With `tick`, blocks are handed on as they arrive instead, and `tick` is called several times a
+    second while the reader waits for one.
     """
 
     def __init__(
@@ -26,9 +34,14 @@ class Source:
         path: str,
         note: Note,
         advance: Callable[[int], None],
+        tick: Callable[[], None] | None = None,
     ) -> None:
         self.name = path
         self.note = note
+        self.reasons = Reasons(note)
+        self.live = False
+        """The content is some lines of a stream that goes on."""
+        self.first_line = 1
         self.position = 0
         """How many bytes of the file as it is stored have been dealt with."""
         self.format = ""
@@ -39,15 +52,16 @@ class Source:
         self.absent: dict[str, InputError] = {}
         self.interrupted = False
         """Ctrl-C ended the content, perhaps in the middle of a record."""
-        self._file, self._advance = file, advance
+        self._file, self._advance, self._tick = file, advance, tick
         self._size = size_of(file)
         self._in_place = self._size is not None and file.tell() == 0
         self._buffer: Any = None
-        self.head, self.blocks = peek(self._stored_blocks())
+        first = _first_block if tick else peek
+        self.head, self.blocks = first(self._stored_blocks())
         compression = compression_of(self.head, os.path.splitext(path.lower())[1])
         if compression:
             self._in_place = False
-            self.head, self.blocks = peek(self._unpacked(self.blocks, compression))
+            self.head, self.blocks = first(self._unpacked(self.blocks, compression))
         self.suffixes = _format_suffixes(path, bool(compression))
 
     def reuse_buffer(self) -> None:
@@ -90,26 +104,40 @@ class Source:
             self._advance(self.position)
 
     def _stored_blocks(self) -> Iterator[bytes]:
+        may_stop = self._size is None or self._tick is not None
+        Stop.deferred |= may_stop
         ended = False
         while not ended:
             pieces, room = [], BLOCK_BYTES
+            due = time.monotonic() + POLL_SECONDS
             try:
-                while room and (piece := self._piece(room)):
-                    pieces.append(piece)
-                    room -= len(piece)
-                    self.position += len(piece)
-                    self._advance(self.position)
+                while room and not ended:
+                    if self._tick:
+                        self._tick()
+                        if pieces and time.monotonic() > due and not Stop.pending:
+                            break
+                    # What was written before the signal is still read, up to a block of it.
+                    self.interrupted = may_stop and Stop.pending
+                    piece = self._piece(room)
+                    ended = piece == b"" or (piece is None and self.interrupted)
+                    if piece:
+                        pieces.append(piece)
+                        room -= len(piece)
+                        self.position += len(piece)
+                        self._advance(self.position)
             except KeyboardInterrupt:
                 if self._size is not None:
                     raise
                 self.interrupted = True
-            ended = room > 0 or self.interrupted
+            ended |= self.interrupted
             if pieces:
                 yield b"".join(pieces) if pieces[1:] else pieces[0]
 
     def _piece(self, room: int) -> Any:
+        if self._size is None:
+            return arrived(self._file, room, 0 if self.interrupted else POLL_SECONDS)
         if self._buffer is None or room != len(self._buffer):
-            return _arrived(self._file, room)
+            return self._file.read(room)
         size = self._file.readinto(self._buffer)  # type: ignore[attr-defined]
         return self._buffer if size == room else self._buffer[:size]
 
@@ -120,24 +148,6 @@ def _format_suffixes(path: str, compressed: bool) -> list[str]:
     suffixes = [f".{part}" for part in reversed(parts) if not part.isdigit()]
     kept = [suffix for suffix in suffixes if suffix not in SUFFIXES]
     return kept[: 2 if compressed and kept == suffixes else 1]
-
-
-def _arrived(file: IO[bytes], size: int) -> bytes:
-    """What has arrived, after waiting for at least one byte or the end."""
-    read = file.read1 if isinstance(file, io.BufferedReader) else file.read
-    piece = read(size)
-    if not piece and _is_non_blocking(file):
-        import select
-
-        select.select([file], [], [])
-        piece = read(size)
-    return piece
-
-
-def _is_non_blocking(file: IO[bytes]) -> bool:
-    with suppress(OSError, AttributeError, ValueError):
-        return not os.get_blocking(file.fileno())
-    return False
 
 
 def size_of(file: IO[bytes]) -> int | None:
@@ -159,8 +169,8 @@ def standard_input() -> IO[bytes]:
 def read_standard_input() -> bytes:
     """All of it, even if it does not block."""
     file, pieces = standard_input(), []
-    while piece := _arrived(file, BLOCK_BYTES):
-        pieces.append(piece)
+    while (piece := arrived(file, BLOCK_BYTES)) != b"":
+        pieces.append(piece or b"")
     return b"".join(pieces)
 
 
@@ -173,4 +183,15 @@ def peek(blocks: Iterator[bytes], size: int = 1 << 16) -> tuple[bytes, Iterator[
         if size <= 0:
             break
     head = b"".join(first)
+    return head, itertools.chain([head] if head else [], blocks)
+
+
+def _first_block(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """As `peek`, but it waits for no more than tells the format: a line, or a binary signature."""
+    head = b""
+    for block in blocks:
+        head += block
+        is_enough = len(head) >= _SIGNATURE_BYTES if b"\0" in head else b"\n" in head.lstrip()
+        if is_enough or len(head) >= BLOCK_BYTES:
+            break
     return head, itertools.chain([head] if head else [], blocks)
