@@ -23,7 +23,7 @@ _OUTLIER = 4
 
 
 class Counters(Summary):
-    _CELL_BYTES = 8
+    _CELL_BYTES = 8  # At their widest.
 
     def __init__(self, width: int, rows: int, seed: int) -> None:
         self._seed = seed_number(seed)
@@ -31,12 +31,19 @@ class Counters(Summary):
         if rows % 2 == 0:
             raise ValueError(f"rows must be odd, so that they have a median, not {rows}")
         check_fits(f"this {type(self).__name__}", rows * width * self._CELL_BYTES)
-        self._counters = np.zeros((rows, between(width, "width", 1, _MOST_CELLS)), np.int64)
+        shape = rows, between(width, "width", 1, _MOST_CELLS)
+        self._counters = _rows.Rows(np.zeros(shape, np.int8))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(values := state["_counters"], np.ndarray):  # Pickled before release 1.2.
+            self._counters = _rows.Rows(values)
+            self._counters.assign(values)
 
     @property
     def nbytes(self) -> int:
         """The bytes of the counters and keys that are held now."""
-        return self._counters.size * self._CELL_BYTES
+        return self._counters.nbytes
 
     def _settings(self) -> dict[str, Any]:
         rows, width = self._counters.shape
@@ -46,13 +53,15 @@ class Counters(Summary):
         self._count(keys.codes, weights)
 
     def _absorb(self, other: Self) -> None:
-        self._counters += other._counters
+        self._counters.assign(self._counters.values() + other._counters.values())
 
-    def _count(self, codes: NDArray[np.uint64], weights: Weights) -> None:
-        _rows.add(backends.ACTIVE, self._seed, self._counters, codes, weights, _NEVER)
+    def _count(
+        self, codes: NDArray[np.uint64], weights: Weights, above: int = _NEVER
+    ) -> NDArray[np.intp]:
+        return self._counters.add(backends.ACTIVE, self._seed, codes, weights, above)
 
     def _read(self, codes: NDArray[np.uint64]) -> Weights:
-        return _rows.read(backends.ACTIVE, self._seed, self._counters, codes)
+        return self._counters.read(backends.ACTIVE, self._seed, codes)
 
 
 class CounterOracle(Counters):
@@ -136,9 +145,10 @@ class CounterOracle(Counters):
 
     def _noise(self) -> float:
         """The standard deviation of a counter, leaving out up to `keep` outliers a row."""
-        squares = np.sort(self._counters.astype(np.float64) ** 2, axis=None)
-        means = np.cumsum(squares) / np.arange(1, len(squares) + 1)
-        last_ordinary = np.flatnonzero(squares <= _OUTLIER**2 * means)[-1]
-        return math.sqrt(
-            means[max(last_ordinary, len(means) - 1 - self._keep * len(self._counters))]
-        )
+        values = self._counters.values()
+        sizes, times = np.unique(np.abs(values, out=values), return_counts=True)
+        squares, ranks = sizes.astype(np.float64) ** 2, np.cumsum(times)
+        sums = np.cumsum(squares * times)
+        ordinary = ranks[squares <= _OUTLIER**2 * (sums / ranks)][-1]
+        kept = max(ordinary, values.size - self._keep * len(values))
+        return math.sqrt(np.interp(kept, ranks, sums) / kept)

@@ -1,19 +1,26 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 KEY_BITS: int
 
-def add(
-    backend: int,
-    seed: int,
-    counters: NDArray[np.int64],
-    codes: NDArray[np.uint64],
-    weights: NDArray[np.int64],
-    threshold: int,
-) -> NDArray[np.intp]: ...
-def read(
-    backend: int, seed: int, counters: NDArray[np.int64], codes: NDArray[np.uint64]
-) -> NDArray[np.int64]: ...
+class Rows:
+    shape: tuple[int, int]
+    nbytes: int
+    def __init__(self, narrow: NDArray[Any], large: NDArray[np.int64] | None = None) -> None: ...
+    def values(self) -> NDArray[np.int64]: ...
+    def assign(self, values: NDArray[np.int64]) -> None: ...
+    def add(
+        self,
+        backend: int,
+        seed: int,
+        codes: NDArray[np.uint64],
+        weights: NDArray[np.int64],
+        threshold: int,
+    ) -> NDArray[np.intp]: ...
+    def read(self, backend: int, seed: int, codes: NDArray[np.uint64]) -> NDArray[np.int64]: ...
+
 def add_bits(
     backend: int,
     seed: int,

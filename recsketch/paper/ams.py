@@ -58,7 +58,7 @@ class AMS(Counters):
     def estimate(self) -> Estimate:
         """F_2, in an interval that holds it with probability 1 - `delta`."""
         self._check_whole()
-        value = float(np.median((self._counters.astype(np.float64) ** 2).sum(axis=1)))
+        value = float(np.median((self._counters.values().astype(np.float64) ** 2).sum(axis=1)))
         low, high = value / (1 + self._epsilon), value / (1 - self._epsilon)
         return Estimate(value, low, high, exact=self._weight == 0)
 
@@ -102,6 +102,11 @@ class AMSOracle(CounterOracle):
         super().__init__(k, width, rows, seed, keep=keep, epsilon=epsilon)
         self._bit_counters = np.zeros((*self._counters.shape, _rows.KEY_BITS), np.int64)
 
+    @property
+    def nbytes(self) -> int:
+        """The bytes of the counters."""
+        return super().nbytes + self._bit_counters.nbytes
+
     def _add(self, keys: Keys, weights: Weights, columns: Columns) -> None:
         tags = _tags(keys)
         self._count(tags, weights)
@@ -114,8 +119,8 @@ class AMSOracle(CounterOracle):
         self._bit_counters += other._bit_counters
 
     def _candidates(self) -> tuple[Keys, Weights]:
-        threshold = self._threshold()
-        keys = Keys.concatenate(self._spelled(row, threshold) for row in range(len(self._counters)))
+        threshold, rows = self._threshold(), enumerate(self._counters.values())
+        keys = Keys.concatenate(self._spelled(row, counters, threshold) for row, counters in rows)
         keys = keys[_hashes.first_unknown(keys.codes[:0], _tags(keys))]
         counts = np.abs(self._read(_tags(keys)))
         ranked = np.argsort(-counts, kind="stable")
@@ -123,16 +128,16 @@ class AMSOracle(CounterOracle):
         best = ranked[_hashes.first_unknown(keys.codes[:0], keys.codes[ranked])][: self._keep]
         return keys[best], counts[best]
 
-    def _spelled(self, row: int, threshold: float) -> Keys:
+    def _spelled(self, row: int, counters: Weights, threshold: float) -> Keys:
         """The keys that the large buckets of a row spell, if they belong in those buckets."""
-        cells = np.flatnonzero(np.abs(self._counters[row]) > threshold)
+        cells = np.flatnonzero(np.abs(counters) > threshold)
         with_bit = self._bit_counters[row, cells]
-        without_bit = self._counters[row, cells, np.newaxis] - with_bit
+        without_bit = counters[cells, np.newaxis] - with_bit
         spelling = np.packbits(np.abs(with_bit) > np.abs(without_bit), axis=1, bitorder="little")
         codes = np.ascontiguousarray(spelling[:, :8]).view("<u8").ravel().astype(np.uint64)
         kinds = spelling[:, 8]
         keys = Keys._make(codes, kinds)
-        homes = _rows.cells(backends.ACTIVE, self._seed, row, self._counters.shape[1], _tags(keys))
+        homes = _rows.cells(backends.ACTIVE, self._seed, row, len(counters), _tags(keys))
         negative = (kinds == NEGATIVE) & (codes >= np.uint64(1 << 63))
         possible = (kinds == NATURAL) | (kinds == HASHED) | negative
         return keys[np.flatnonzero((homes == cells) & possible)]

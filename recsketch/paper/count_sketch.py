@@ -5,8 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._state import backend as backends
-from recsketch.paper import _hashes, _rows
+from recsketch.paper import _hashes
 from recsketch.paper._counters import CounterOracle, Counters
 from recsketch.paper._summary import Columns, Weights
 from recsketch.paper.keys import Keys, whole_batches
@@ -98,14 +97,7 @@ class CountSketchOracle(CounterOracle):
         return super().nbytes + self._noted.nbytes
 
     def _add(self, keys: Keys, weights: Weights, columns: Columns) -> None:
-        rising = _rows.add(
-            backends.ACTIVE,
-            self._seed,
-            self._counters,
-            keys.codes,
-            weights,
-            self._admission_threshold,
-        )
+        rising = self._count(keys.codes, weights, self._admission_threshold)
         if len(rising):
             self._note(keys[rising])
 
@@ -119,8 +111,11 @@ class CountSketchOracle(CounterOracle):
         # Letting the list grow to twice its size spreads the cost of ranking it.
         if known + len(new) > 2 * self._keep:
             estimates = self._read(np.concatenate([self._noted.codes, new.codes]))
-            best = np.argpartition(-estimates, self._keep - 1)[: self._keep]
-            self._admission_threshold = max(0, int(estimates[best].min()))
+            least = int(np.partition(estimates, -self._keep)[-self._keep])
+            # Ties go to the earlier key. np.argpartition would break them differently on each CPU.
+            above, tied = np.flatnonzero(estimates > least), np.flatnonzero(estimates == least)
+            best = np.append(above, tied[: self._keep - len(above)])
+            self._admission_threshold = max(0, least)
             self._noted, new = self._noted[best[best < known]], new[best[best >= known] - known]
         self._noted = Keys.concatenate([self._noted, new])
 

@@ -17,7 +17,7 @@ def test_f2_is_unbiased_and_keeps_its_promise():
 
 
 def test_a_smaller_delta_takes_more_rows():
-    assert [AMS(0.5, delta).nbytes // (64 * 8) for delta in (0.2, 0.05, 0.01)] == [1, 3, 7]
+    assert [AMS(0.5, delta)._counters.shape[0] for delta in (0.2, 0.05, 0.01)] == [1, 3, 7]
 
 
 def test_oracle_finds_keys_that_only_deletions_made_heavy():

@@ -12,7 +12,8 @@ def test_point_queries_on_any_keys():
     queries = ["a", "b", "c", -1, 2**64 - 1, (1, 2)]
     assert sketch.query(queries).tolist() == [2, 1, 0, 5, -7, 2**40]
     assert sketch.query(Keys(queries)).tolist() == [2, 1, 0, 5, -7, 2**40]
-    assert (sketch.count((1, 2)), sketch.missing, sketch.nbytes) == (2**40, 1, 256 * 7 * 8)
+    assert (sketch.count((1, 2)), sketch.missing) == (2**40, 1)
+    assert 256 * 7 < sketch.nbytes < 2 * 256 * 7
     with pytest.raises(ValueError, match="missing"):
         sketch.query(["a", None])
 
@@ -67,7 +68,7 @@ def test_oracle_names_heavy_text_and_stays_small():
     oracle.update(["early"] * 300 + [f"rare {i}" for i in range(80_000)] + ["late"] * 200)
     assert list(oracle.cover().keys) == ["early", "late"]
     assert oracle.cover().weights == pytest.approx([300**2, 200**2], rel=0.25)
-    assert oracle.nbytes < 1.2 * 512 * 7 * 8
+    assert oracle.nbytes < 0.5 * 512 * 7 * 8
 
 
 def test_oracle_refuses_deletions():
@@ -79,3 +80,9 @@ def test_oracle_refuses_deletions():
 def test_bad_shapes(shape):
     with pytest.raises(ValueError, match="must be"):
         CountSketch(*shape)
+
+
+def test_tied_candidates_are_kept_in_order_of_arrival():
+    oracle = CountSketchOracle(2, width=1 << 16, keep=50)
+    oracle.update(np.append(np.arange(300), 299))
+    assert sorted(oracle.cover().keys) == [*range(49), 299]

@@ -1,5 +1,8 @@
 """The kernels against Python's big integers, on every back end up to the active one."""
 
+import pickle
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -39,13 +42,15 @@ def items(length):
 
 @every_backend
 @awkward_lengths
-def test_rows(backend, length):
+@pytest.mark.parametrize(("width", "scale"), [(11, 1), (11, 2**40), (4000, 3), (4000, 2**28)])
+def test_rows(backend, length, width, scale):
     codes, weights = items(length)
-    hashes, naive = [hash_number(row) for row in range(5)], np.zeros((5, 11), np.int64)
+    weights *= scale
+    hashes, naive = [cache(hash_number(row)) for row in range(5)], np.zeros((5, width), np.int64)
 
     def places(code):
         return [
-            (j, (h(code) >> 29) * 11 >> 32, 1 - 2 * (h(code) & 1)) for j, h in enumerate(hashes)
+            (j, (h(code) >> 29) * width >> 32, 1 - 2 * (h(code) & 1)) for j, h in enumerate(hashes)
         ]
 
     def median(code):
@@ -57,10 +62,33 @@ def test_rows(backend, length):
             naive[row, cell] += sign * weight
         rising += [position] * int(median(code) > 12)
 
-    counters = np.zeros_like(naive)
-    assert _rows.add(backend, SEED, counters, codes, weights, 12).tolist() == rising
-    assert (counters == naive).all()
-    assert _rows.read(backend, SEED, counters, codes).tolist() == list(map(median, codes.tolist()))
+    counters = _rows.Rows(np.zeros(naive.shape, np.int8))
+    assert counters.add(backend, SEED, codes, weights, 12).tolist() == rising
+    counters = pickle.loads(pickle.dumps(counters))
+    assert (counters.values() == naive).all()
+    assert counters.read(backend, SEED, codes).tolist() == list(map(median, codes.tolist()))
+
+
+@pytest.mark.parametrize("bits", [7, 15, 31, 57])
+@pytest.mark.parametrize("width", [1, 2000])
+def test_a_counter_crosses_the_edge_of_its_type_both_ways(bits, width):
+    code = np.array([5], np.uint64)
+    for sign in 1, -1:
+        counters, count = _rows.Rows(np.zeros((3, width), np.int8)), 0
+        for weight in [2**bits - 2, 1, 1, 1, -1, -1, -1, -(2**bits), 2]:
+            counters.add(0, SEED, code, np.array([sign * weight]), 0)
+            count += sign * weight
+            assert counters.read(0, SEED, code) == [count]
+        assert not counters.values().any()
+
+
+@pytest.mark.parametrize(
+    ("keys", "weight", "size"), [(50, 2**40, 1), (9000, 1, 1), (9000, 500, 2), (9000, 10**6, 4)]
+)
+def test_counters_widen_only_when_many_are_large(keys, weight, size):
+    counters = _rows.Rows(np.zeros((3, 9000), np.int8))
+    counters.add(0, SEED, np.arange(keys, dtype=np.uint64), np.full(keys, weight), 0)
+    assert size <= counters.nbytes / 27_000 < size + 0.5
 
 
 @every_backend
@@ -73,9 +101,9 @@ def test_bit_counters_are_rows_of_the_keys_with_that_bit(backend, length):
     spelled = [kind << 64 | code for code, kind in zip(codes.tolist(), kinds.tolist(), strict=True)]
     for bit in range(_rows.KEY_BITS):
         has_bit = np.array([key >> bit & 1 for key in spelled], np.int64)
-        counters = np.zeros((3, 7), np.int64)
-        _rows.add(backend, SEED, counters, codes, weights * has_bit, 0)
-        assert (bits[:, :, bit] == counters).all()
+        counters = _rows.Rows(np.zeros((3, 7), np.int8))
+        counters.add(backend, SEED, codes, weights * has_bit, 0)
+        assert (bits[:, :, bit] == counters.values()).all()
 
 
 @every_backend

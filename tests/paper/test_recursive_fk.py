@@ -140,3 +140,10 @@ def test_the_trace_leads_to_the_estimate(depth, delta, needle):
         assert not needle or (trace[-1].size >= 1 and not trace.adjustments)
         for before, level in pairwise(trace):
             assert level.total == 2 * before.total + level.correction
+
+
+def test_heavy_keys_leave_the_counters_narrow():
+    sketch = RecursiveFk(3, 0.25, distinct=10**6)
+    empty = sketch.nbytes
+    sketch.update(np.arange(10**5), 1 + 10**9 // np.arange(1, 10**5 + 1) ** 3)
+    assert empty < 1.2 * 2**20 and sketch.nbytes < 1.5 * empty
