@@ -1,23 +1,34 @@
 """The steps that add a chunk to one state, or to a state for each of its columns."""
 
-from collections.abc import Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from recsketch._core import State
 from recsketch._errors import InputError, RefusalError
-from recsketch._io.columns.derived import Coded, Constant
+from recsketch._io.columns.derived import Coded, Constant, compound
 from recsketch._io.request import Chunk
-from recsketch._keys import KeyCoder
+from recsketch._keys import Batch, KeyCoder, open_stream
 from recsketch._keys.containers.choice import open_container
 from recsketch._scan.parallel import Step
 from recsketch._update import add_all
 
 
-def _coded(keys: Any, coder: KeyCoder, ahead: bool) -> Any:
-    """With `ahead` the keys are hashed now, which spares the one thread that counts."""
-    return Coded(list(open_container(keys, coder, "keys").chunks())) if ahead else keys
+def _coded(keys: Any, coder: KeyCoder) -> Coded:
+    return Coded(list(open_container(keys, coder, "keys").chunks()))
+
+
+def _batches(keys: Any, weights: Any, coder: KeyCoder, ahead: bool) -> Iterable[Batch]:
+    """With `ahead` the keys are coded and summed now, which spares the one thread that counts."""
+    batches = open_stream(keys, weights, coder, summed=True).batches()
+    return list(batches) if ahead else batches
+
+
+def _add_batches(state: State, batches: Iterable[Batch]) -> None:
+    for batch in batches:
+        with state:
+            state.add_batch(batch)
 
 
 @contextmanager
@@ -32,7 +43,7 @@ def refusals(chunk: Chunk) -> Iterator[None]:
         times = [] if chunk.times is None else [chunk.times]
         for values in (*chunk.keys.values(), *chunk.groups, *times):
             try:
-                _coded(values, KeyCoder(0), ahead=True)
+                _coded(values, KeyCoder(0))
             except (TypeError, ValueError, OverflowError) as refusal:
                 raise InputError(str(refusal)) from refusal
         if isinstance(error, OverflowError) and chunk.weights is not None:
@@ -42,7 +53,15 @@ def refusals(chunk: Chunk) -> Iterator[None]:
 
 def key_step(state: State, ahead: bool, chunk: Chunk) -> Step:
     (keys,) = chunk.keys.values()
-    return partial(add_all, state, _coded(keys, state.coder, ahead), chunk.weights)
+    return partial(_add_batches, state, _batches(keys, chunk.weights, state.coder, ahead))
+
+
+def group_step(update: Callable[..., None], coder: KeyCoder, ahead: bool, chunk: Chunk) -> Step:
+    """For the `update` of groups or of windows."""
+    columns = [compound(chunk.groups) if chunk.times is None else chunk.times, *chunk.keys.values()]
+    if ahead:
+        columns = [_coded(values, coder) for values in columns]
+    return partial(update, *columns, chunk.weights)
 
 
 class ColumnStates:
@@ -56,18 +75,17 @@ class ColumnStates:
         self._nested: set[str] = set()
 
     def step(self, chunk: Chunk) -> Step:
-        coder = self._empty.coder
-        coded = {name: _coded(keys, coder, self._ahead) for name, keys in chunk.keys.items()}
-        return partial(self._add, chunk, coded)
+        code = partial(_batches, weights=chunk.weights, coder=self._empty.coder, ahead=self._ahead)
+        return partial(self._add, chunk, {name: code(keys) for name, keys in chunk.keys.items()})
 
-    def _add(self, chunk: Chunk, coded: dict[str, Any]) -> None:
+    def _add(self, chunk: Chunk, batches: dict[str, Iterable[Batch]]) -> None:
         self._rows += chunk.rows
         self._nested.update(chunk.nested)
         for name, keys in chunk.keys.items():
             if name not in self._states:
                 self._states[name] = State(self._empty.memory, self._empty.seed)
                 self._rows_with[name] = 0
-            add_all(self._states[name], coded[name], chunk.weights)
+            _add_batches(self._states[name], batches[name])
             self._rows_with[name] += len(keys) if isinstance(keys, Sized) else 0
 
     def finish(self) -> Iterator[tuple[str, State]]:

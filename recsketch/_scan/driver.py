@@ -5,9 +5,11 @@ import threading
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from functools import partial
-from typing import Any, TypeVar
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
 
 from recsketch._errors import (
     InputError,
@@ -21,14 +23,17 @@ from recsketch._io.bytes.inputs import Input, list_inputs
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.roles import Roles
 from recsketch._io.formats.choice import FORMATS, read_chunks
+from recsketch._io.pieces import Piece, Pieces
 from recsketch._io.request import Chunk, Request
 from recsketch._scan.agreement import Agreement
 from recsketch._scan.counting import refusals
-from recsketch._scan.parallel import Reader, Step, read_ahead, run
+from recsketch._scan.parallel import Reader, Step, chained, run
 
 _Result = TypeVar("_Result")
 
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+# One thread reads and one counts for all of these, so more would only take memory.
+_MOST_PARSERS = 16
 
 
 @dataclasses.dataclass
@@ -68,8 +73,13 @@ class ScanStatus:
     partial: object = None
 
 
+class _End(NamedTuple):
+    found: object
+    """What a piece returned."""
+
+
 class Pass:
-    """`prepare` runs on a reading thread, and the steps that it makes are taken one at a time."""
+    """`prepare` runs on any thread. The steps that it makes are taken one at a time, in order."""
 
     def __init__(
         self,
@@ -88,6 +98,9 @@ class Pass:
         self._progress_lock = threading.Lock()
         self._piped = any(item.size is None for item in self._inputs)
         self._width = 1 if self._piped else _open_at_once(self._inputs, request)
+        threads = 1 if self._piped else min(request.threads, _MOST_PARSERS)
+        self._parsers = ThreadPoolExecutor(threads)
+        self._parsers_each = -(-threads // self._width)
         status.files = [item.name for item in self._inputs]
         status.size = None if self._piped else sum(item.size or 0 for item in self._inputs)
         status.done, status.format, status.partial = 0, None, None
@@ -96,7 +109,8 @@ class Pass:
         """To be called by `scan` or `profile` itself, as the notes point at their caller."""
         readers = (self._read(index, item) for index, item in enumerate(self._inputs))
         try:
-            run(readers, self._width, self._request.threads, piped=self._piped)
+            with self._parsers:
+                run(readers, self._width, self._request.threads, piped=self._piped)
             self._agreement.check()
         except KeyboardInterrupt:
             if self._piped:
@@ -107,12 +121,10 @@ class Pass:
         return result()
 
     def _read(self, index: int, item: Input, *, zipped: bool = False) -> Reader:
-        with _about(item.name), item.open() as file, ExitStack() as helpers:
+        with _about(item.name), item.open() as file:
             advance = (lambda position: None) if zipped else partial(self._advance, index)
             source = Source(file, item.name, partial(self._note, index, item.name), advance)
             source.alone = len(self._inputs) == 1 and not zipped
-            if self._width == 1 and self._request.threads > 1 and not self._piped:
-                source.ahead = lambda items: helpers.enter_context(read_ahead(items))
             try:
                 if not source.head.startswith(_ZIP_SIGNATURES):
                     yield from self._steps(source, item)
@@ -136,17 +148,44 @@ class Pass:
         request = dataclasses.replace(self._request, partitions=item.partitions, sketch_bytes=share)
         chunks = read_chunks(source, request)
         roles = Roles(request, source.note, has_missing="missing" in FORMATS[source.format].options)
-        for chunk in chunks:
+
+        def step(chunk: Chunk) -> Step:
             resolved = roles.resolve(chunk)
             with refusals(resolved):
-                step = self._prepare(resolved)
-            yield partial(self._count, source, tuple(chunk.keys), resolved, step)
+                prepared = self._prepare(resolved)
+            return partial(self._count, source, tuple(chunk.keys), resolved, prepared)
+
+        with closing(chunks):
+            for part in chunks:
+                yield from self._spread(part, step) if isinstance(part, Pieces) else (step(part),)
+        yield source.reasons.tell
         yield partial(self._agreement.see_end, source)
+
+    def _spread(self, pieces: Pieces, step: Callable[[Chunk], Step]) -> Reader:
+        def parsed(piece: Piece[object]) -> Iterator[Chunk | Step | _End]:
+            while True:
+                try:
+                    chunk = next(piece)
+                except StopIteration as end:
+                    yield _End(end.value)
+                    return
+                # The first times of a file decide how the others are read, so they go in order.
+                yield chunk if self._request.timed else step(chunk)
+
+        each, width = map(parsed, pieces.each), self._parsers_each
+        # Two pieces more than threads keep all of these busy when one piece is slow.
+        with closing(chained(each, self._parsers, width + 2)) as ahead:
+            for item in ahead if width > 1 else chain.from_iterable(each):
+                if isinstance(item, _End):
+                    pieces.gather(item.found)
+                else:
+                    yield step(item) if isinstance(item, Chunk) else item
 
     def _count(self, source: Source, key: tuple[str, ...], chunk: Chunk, step: Step) -> None:
         if self._status.format is None:
             unnamed = key == ("1",) and not self._request.column
             self._status.format, self._status.key = source.format, () if unnamed else key
+        source.reasons.see(chunk.rows)
         with _about(source.name), refusals(chunk):
             step()
             if not source.alone:

@@ -1,9 +1,10 @@
-"""Reading several inputs at once, in an order that no timing or number of threads changes."""
+"""Reading inputs and their pieces at once, in an order that no timing or thread changes."""
 
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
 from functools import partial
 from itertools import islice
 from typing import TypeVar
@@ -16,6 +17,8 @@ _Item = TypeVar("_Item")
 
 # How far one thread may get ahead of the one that it works for.
 _BACKLOG = 2
+# How many items a source makes before they are asked for. This bounds the memory of a long one.
+_MOST_AHEAD = 8
 
 
 def available_cores() -> int:
@@ -33,8 +36,6 @@ def run(readers: Iterable[Reader], width: int, threads: int, *, piped: bool) -> 
     elif width == 1:
         _take_on_another_thread(_in_turns(readers, width, _later))
     else:
-        from concurrent.futures import ThreadPoolExecutor
-
         pool = ThreadPoolExecutor(min(threads, width))
         stop = partial(pool.shutdown, cancel_futures=True)
         _take(_in_turns(readers, width, lambda reader: pool.submit(_later(reader)).result, stop))
@@ -51,8 +52,6 @@ def _take(steps: Reader) -> None:
 
 
 def _take_on_another_thread(steps: Reader) -> None:
-    from concurrent.futures import Future, ThreadPoolExecutor
-
     pending: deque[Future[None]] = deque()
     with closing(steps), ThreadPoolExecutor(1) as counter:
         try:
@@ -66,19 +65,53 @@ def _take_on_another_thread(steps: Reader) -> None:
                 work.result()
 
 
-@contextmanager
-def read_ahead(items: Iterator[_Item]) -> Iterator[Iterator[_Item]]:
-    """The same items, made on a thread of their own a little before they are asked for."""
-    from concurrent.futures import ThreadPoolExecutor
+def chained(
+    sources: Iterable[Iterator[_Item]], pool: Executor, width: int
+) -> Generator[_Item, None, None]:
+    """As `chain.from_iterable`, errors included, but the pool works on `width` sources at once."""
+    waiting = _with_their_error(sources)
+    started: deque[tuple[Iterator[_Item], Future[tuple[list[_Item], Exception | None]]]] = deque()
+    try:
+        while True:
+            for source in islice(waiting, width - len(started)):
+                started.append((source, pool.submit(_some, source)))
+            if not started:
+                return
+            source, work = started[0]
+            items, error = work.result()
+            if len(items) == _MOST_AHEAD:
+                started[0] = source, pool.submit(_some, source)
+            else:
+                started.popleft()
+            items.reverse()
+            while items:  # None is kept once it has been handed on.
+                yield items.pop()
+            if error:
+                raise error
+    finally:
+        wait([work for _, work in started if not work.cancel()])
 
-    def collect() -> Iterator[_Item]:
-        ordered = deque(pool.submit(next, items, None) for _ in range(_BACKLOG))
-        while (item := ordered.popleft().result()) is not None:
-            ordered.append(pool.submit(next, items, None))
-            yield item
 
-    with ThreadPoolExecutor(1) as pool:
-        yield collect()
+def _some(source: Iterator[_Item]) -> tuple[list[_Item], Exception | None]:
+    items: list[_Item] = []
+    try:
+        items.extend(islice(source, _MOST_AHEAD))
+    except Exception as error:
+        return items, error
+    return items, None
+
+
+def _with_their_error(sources: Iterable[Iterator[_Item]]) -> Iterator[Iterator[_Item]]:
+    """An error in making a source becomes a last source, so that earlier errors come first."""
+
+    def failing(error: Exception) -> Iterator[_Item]:
+        yield from ()
+        raise error
+
+    try:
+        yield from sources
+    except Exception as error:
+        yield failing(error)
 
 
 def _in_turns(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from recsketch._errors import InputError, Message, counted, detail, option, placed
-from recsketch._io.bytes.lines import count_line_ends
+from recsketch._io.bytes.lines import count_line_ends, is_utf8, survey
 from recsketch._io.bytes.source import Source
 
 # Far above the size of a block, so only a line that spans blocks can pass it.
@@ -77,10 +77,6 @@ def read_lines(
 
     With `escape_bytes`, a byte that is not UTF-8 is written as an escape instead of being refused.
     """
-    return source.ahead(_lines(source, stated, ends, escape_bytes))
-
-
-def _lines(source: Source, stated: str | None, ends: bytes, escape_bytes: bool) -> Iterator[Lines]:
     number, starts_line = 1, True
     source.reuse_buffer()
     for data in _cut(utf8_blocks(source, stated), ends):
@@ -90,11 +86,13 @@ def _lines(source: Source, stated: str | None, ends: bytes, escape_bytes: bool) 
         if data == _DOS_END or (source.interrupted and data[-1] not in ends):
             return
         lines = Lines(data, number)
-        if not data.isascii():
-            lines = _without_marks(_validated(lines, escape_bytes), starts_line)
+        line_ends, is_ascii = survey(data)
+        if not is_ascii:
+            lines = lines if is_utf8(data) else _escaped(lines, escape_bytes)
+            lines = _without_marks(lines, starts_line)
         yield lines
         starts_line = data[-1] in LINE_ENDS
-        number += count_line_ends(data)
+        number += line_ends
 
 
 def lone_cr_note(count: int, line: int) -> Message:
@@ -146,7 +144,7 @@ def _transcode(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
             yield data
 
 
-def _validated(lines: Lines, escape_bytes: bool) -> Lines:
+def _escaped(lines: Lines, escape_bytes: bool) -> Lines:
     try:
         lines.data.decode()
     except UnicodeDecodeError as error:
@@ -159,7 +157,7 @@ def _validated(lines: Lines, escape_bytes: bool) -> Lines:
 def _without_marks(lines: Lines, starts_line: bool) -> Lines:
     """Files joined by `cat` have a byte-order mark wherever one of them began."""
     mark, data = codecs.BOM_UTF8, lines.data
-    if mark[0] not in data:
+    if mark[0] not in data or mark not in data:  # One byte is found much sooner.
         return lines
     if starts_line:
         data = data.removeprefix(mark)

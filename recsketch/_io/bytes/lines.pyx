@@ -1,7 +1,9 @@
 """Passes over a block of lines. A line ends with LF, CRLF or CR."""
 
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy, memset
+
+from recsketch._keys.polynomial cimport load_word
 
 cdef enum:
     TAB = 9
@@ -20,19 +22,57 @@ cdef inline uint8_t is_pad(uint8_t byte) noexcept nogil:
     return (byte == SPACE) | (byte == TAB)
 
 
-def count_line_ends(bytes block not None):
+def survey(bytes block not None):
+    """The number of line ends, and whether all is ASCII."""
     cdef const uint8_t* data = block
     cdef Py_ssize_t size = len(block), start = 0, ends = 0, at
-    cdef uint8_t run_ends
+    cdef uint8_t run_ends, bits = 0
+    cdef bint has_cr = b"\r" in block
     with nogil:
         while start < size:
             run_ends = 0
-            # A bytes object ends with a NUL, so data[size] may be read.
             for at in range(start, min(start + RUN, size)):
-                run_ends += (data[at] == LF) | ((data[at] == CR) & (data[at + 1] != LF))
+                run_ends += data[at] == LF
+                bits |= data[at]
+            # A bytes object ends with a NUL, so data[size] may be read.
+            for at in range(start, min(start + RUN, size) if has_cr else 0):
+                run_ends += (data[at] == CR) & (data[at + 1] != LF)
             ends += run_ends
             start += RUN
-    return ends
+    return ends, bits < 0x80
+
+
+def count_line_ends(bytes block not None):
+    return survey(block)[0]
+
+
+cdef inline int character_size(const uint8_t* at) noexcept nogil:
+    """0 unless it is well-formed UTF-8. No byte is read past one that is wrong, as a NUL is."""
+    if at[0] < 0x80:
+        return 1
+    if not 0xC2 <= at[0] <= 0xF4 or at[1] >> 6 != 2:
+        return 0
+    if at[0] < 0xE0:
+        return 2
+    cdef int first_two = at[0] << 8 | at[1]
+    if first_two < 0xE0A0 or 0xEDA0 <= first_two <= 0xEDBF or at[2] >> 6 != 2:
+        return 0
+    if at[0] < 0xF0:
+        return 3
+    return 4 if 0xF090 <= first_two <= 0xF48F and at[3] >> 6 == 2 else 0
+
+
+def is_utf8(bytes block not None):
+    """As `decode` would find, but it lets other threads run and makes no copy."""
+    cdef const uint8_t* data = block
+    cdef Py_ssize_t size = len(block), at = 0, step = 1
+    with nogil:
+        while step and at < size:
+            while at + 8 <= size and not load_word(data + at) & <uint64_t>0x8080808080808080ULL:
+                at += 8
+            step = character_size(data + at)
+            at += step
+    return step != 0
 
 
 def count_lone_crs(bytes block not None):

@@ -7,15 +7,18 @@ and one module for each format has `read(source, request)`, which yields chunks 
 import codecs
 import importlib
 import re
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import NamedTuple
 
 from recsketch._errors import InputError, option, require
 from recsketch._io.bytes.decoding import opening
 from recsketch._io.bytes.source import Source
 from recsketch._io.formats import signatures
+from recsketch._io.pieces import Pieces
 from recsketch._io.request import Chunk, Request
 from recsketch._storage.format import MAGIC
+
+_Parts = Generator[Chunk | Pieces, None, None]
 
 
 class Format(NamedTuple):
@@ -41,7 +44,7 @@ FORMATS = {
     "w3c": Format("delimited.directives", "a W3C log", _TABLE | {"trim", "missing"}),
     "reads": Format("reads.reader", "sequencing reads", {"kmer"}),
     "pcap": Format("captures.reader", "a packet capture", _TABLE),
-    "weblog": Format("weblog.reader", "a web log", _TABLE),
+    "weblog": Format("weblog.reader", "a web log", _TABLE | {"log_format"}),
 }
 _SPECIAL = {name for entry in FORMATS.values() for name in entry.options}
 _SUFFIXES = {
@@ -75,7 +78,7 @@ _FOREIGN = {
 }
 
 
-def read_chunks(source: Source, request: Request) -> Iterator[Chunk]:
+def read_chunks(source: Source, request: Request) -> _Parts:
     source.format = request.format or _format_of(source, request)
     module, title, options = FORMATS[source.format]
     for name, value in vars(request).items():
@@ -85,7 +88,7 @@ def read_chunks(source: Source, request: Request) -> Iterator[Chunk]:
             raise InputError(fault + "; see " + option("format"))
     if source.format in ("jsonl", "parquet"):
         require("pyarrow", f"reading {title}")
-    chunks: Iterator[Chunk] = importlib.import_module(f"{__package__}.{module}").read(
+    chunks: _Parts = importlib.import_module(f"{__package__}.{module}").read(
         source, request
     )
     return chunks
@@ -100,6 +103,8 @@ def _format_of(source: Source, request: Request) -> str:
     for signature, what in _FOREIGN.items():
         if re.match(signature, source.head):
             raise InputError(f"it is {what}")
+    if request.log_format:
+        return "weblog"
     if request.kmer:
         return "reads"
     if request.words:

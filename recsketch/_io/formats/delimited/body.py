@@ -1,7 +1,7 @@
 """The rows below the header of a delimited table. Every cell is text; an empty one is missing."""
 
 import re
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from recsketch._io.columns.selection import Selection
 from recsketch._io.formats.delimited.first_rows import folded
 from recsketch._io.formats.delimited.layout import EXCEL_LINE, Layout
 from recsketch._io.formats.delimited.scanner import Flag, RowScanner, Stop, split_row
+from recsketch._io.pieces import Piece, Pieces
 from recsketch._io.request import Chunk, Request
 from recsketch._keys.containers.lazy import TextColumn
 
@@ -51,6 +52,7 @@ class _Rows(NamedTuple):
     """What one call of the scanner found."""
 
     lines: Lines
+    backslash: bool
     text: NDArray[np.uint8]
     flags: NDArray[np.uint8]
     offsets: NDArray[np.int32]
@@ -68,27 +70,52 @@ class _Rows(NamedTuple):
         return np.asarray(self.flags & int(flags | without) == int(flags))
 
 
+class _Found:
+    """What the notes need to know of some rows."""
+
+    def __init__(self) -> None:
+        self.kinds: dict[str, tuple[int, int]] = {}
+        """For each kind of odd row, how many there were and the line of the first."""
+        self.rows = 0
+        self.last_row = b""
+
+    def count(self, kind: str, rows: _Rows, first: int, count: int) -> None:
+        earlier, line = self.kinds.get(kind) or (0, rows.line(first))
+        self.kinds[kind] = earlier + count, line
+
+    def extend(self, later: "_Found") -> None:
+        self.rows, self.last_row = self.rows + later.rows, later.last_row or self.last_row
+        for kind, (count, line) in later.kinds.items():
+            earlier, line = self.kinds.get(kind, (0, line))
+            self.kinds[kind] = earlier + count, line
+
+
 class Table:
-    def __init__(self, layout: Layout, selection: Selection, request: Request, note: Note) -> None:
+    """One thread cuts the blocks between rows, and any thread parses them."""
+
+    def __init__(self, layout: Layout, selection: Selection, request: Request, note: Note, amend: Callable[[Chunk], Chunk] | None = None) -> None:
+        self._amend = amend or (lambda chunk: chunk)
         self._layout, self._selection, self._request, self._note = layout, selection, request, note
         self._wanted = selection.all
         self._backslash = request.escape == "\\"
         self._may_switch = layout.quotes and request.escape is None
         self._scanner = self._new_scanner()
-        self._tally: dict[str, tuple[int, int]] = {}
-        """For each kind of row, how many there were and the line of the first."""
-        self._rows = 0
-        self._last_row = b""
 
-    def read(self, blocks: Iterator[Lines], interrupted: Callable[[], bool]) -> Iterator[Chunk]:
+    def read(self, blocks: Iterator[Lines], interrupted: Callable[[], bool]) -> Iterator[Pieces]:
+        found = _Found()
+        yield Pieces(self._pieces(blocks, interrupted), found.extend)
+        self._leave_notes(found)
+
+    def _pieces(
+        self, blocks: Iterator[Lines], interrupted: Callable[[], bool]
+    ) -> Iterator[Piece[_Found]]:
         size = min(_COLUMN_BYTES * len(self._wanted), _MOST_BLOCK_BYTES)
         waiting: list[Lines] = []
         for lines in blocks:
             waiting.append(lines)
             if sum(len(part.data) for part in waiting) >= size:
-                waiting = yield from self._chunks(waiting, last=False)
-        yield from self._chunks(waiting, last=not interrupted())
-        self._leave_notes()
+                waiting = yield from self._cut(waiting, last=False)
+        yield from self._cut(waiting, last=not interrupted())
 
     def _new_scanner(self) -> RowScanner:
         layout, trim = self._layout, self._request.trim
@@ -108,7 +135,7 @@ class Table:
             words=[*words, b"sep=", *(b"sep=%c" % byte for byte in b",;|\t")],
         )
 
-    def _chunks(self, parts: list[Lines], *, last: bool) -> Generator[Chunk, None, list[Lines]]:
+    def _cut(self, parts: list[Lines], *, last: bool) -> Generator[Piece[_Found], None, list[Lines]]:
         """Returns the rest, which is a row whose quote may close in the next block."""
         data = b"".join(part.data for part in parts)
         if not data:
@@ -116,24 +143,34 @@ class Table:
         lines = Lines(data if data.endswith((b"\n", b"\r")) else data + b"\n", parts[0].number)
         if self._may_switch and b"\\" in data:
             self._consider_backslashes(lines, last)
-        for rows in self._scan(lines):
-            if len(rows.flags):
-                yield self._chunk(rows)
-        rest = lines.after(rows.offsets.item(-1)) if rows.stop else None
-        if rest and (last or rows.stop != Stop.OPEN_QUOTE or len(rest.data) > LINE_LIMIT):
-            raise placed(
-                InputError(self._quote_fault(rows.stop, rest, last)), f"line {rest.number:,}"
-            )
-        return [rest] if rest else []
+        scans: Iterable[_Rows] = self._scan(lines, self._scanner, self._backslash)
+        end, stop = self._scanner.whole_rows(lines.data), Stop.OPEN_QUOTE
+        if end < 0:
+            scans = list(scans)
+            end, stop = scans[-1].offsets.item(-1), scans[-1].stop
+        yield self._piece(scans)
+        if end == len(lines.data):
+            return []
+        rest = lines.after(end)
+        if last or stop != Stop.OPEN_QUOTE or len(rest.data) > LINE_LIMIT:
+            raise placed(InputError(self._quote_fault(stop, rest, last)), f"line {rest.number:,}")
+        return [rest]
 
-    def _scan(self, lines: Lines) -> Iterator[_Rows]:
-        text, start = self._scanner.text_for(lines.data), 0
+    def _scan(self, lines: Lines, scanner: RowScanner, backslash: bool) -> Iterator[_Rows]:
+        text, start = scanner.text_for(lines.data), 0
         # No power of two, so that the cells of a row do not all fall on one set of the cache.
         limit = min(_CHUNK_ROWS, _CHUNK_CELLS // (len(self._wanted) + 1) | 17)
         while start < len(lines.data):
-            rows = _Rows(lines, text, *self._scanner.scan(lines.data, text, start, limit))
+            rows = _Rows(lines, backslash, text, *scanner.scan(lines.data, text, start, limit))
             yield rows
             start = len(lines.data) if rows.stop else rows.offsets.item(-1)
+
+    def _piece(self, scans: Iterable[_Rows]) -> Piece[_Found]:
+        found = _Found()
+        for rows in scans:
+            if len(rows.flags):
+                yield self._amend(self._chunk(rows, found))
+        return found
 
     def _consider_backslashes(self, lines: Lines, last: bool) -> None:
         """Spark writes \\" for a quote. Read it so from here on, if only that makes sense of it."""
@@ -143,7 +180,7 @@ class Table:
                 rows.stop == Stop.TEXT_AFTER_QUOTE
                 or (rows.stop and last)
                 or rows.having(Flag.RAGGED, Flag.REMARK).any()
-                for rows in self._scan(lines)
+                for rows in self._scan(lines, self._scanner, self._backslash)
             )
 
         if b'\\"' in lines.data and not is_sound():
@@ -163,18 +200,19 @@ class Table:
             fault = "a quote in this row is never closed"
         else:
             fault = f"a quote is never closed, or the row is {OVER_THE_LIMIT}"
-        return f"{fault}; " + (self._escape_advice(rest.data.splitlines()[0]) or _NO_QUOTES)
+        advice = self._escape_advice(rest.data.splitlines()[0], self._backslash)
+        return f"{fault}; " + (advice or _NO_QUOTES)
 
-    def _escape_advice(self, row: bytes) -> Text:
-        if b'\\"' in row and self._layout.quotes and not self._backslash:
+    def _escape_advice(self, row: bytes, backslash: bool) -> Text:
+        if b'\\"' in row and self._layout.quotes and not backslash:
             return "if a backslash escapes the quotes in this file, pass " + _BACKSLASH
         return ""
 
-    def _chunk(self, rows: _Rows) -> Chunk:
-        self._rows += len(rows.flags)
-        self._last_row = rows.written(len(rows.flags) - 1)
+    def _chunk(self, rows: _Rows, found: _Found) -> Chunk:
+        found.rows += len(rows.flags)
+        found.last_row = rows.written(len(rows.flags) - 1)
         starts, stops, offsets, lines = rows.starts, rows.stops, rows.offsets[:-1], rows.lines
-        if rows.flags.any() and not (kept := self._sift(rows)).all():
+        if rows.flags.any() and not (kept := self._sift(rows, found)).all():
             starts, stops, offsets = starts[:, kept], stops[:, kept], offsets[kept]
         columns = {
             position: TextColumn(rows.text, first, last, first != last)
@@ -184,38 +222,34 @@ class Table:
             len(offsets), columns, lambda row: f"line {lines.number_at(offsets.item(row)):,}"
         )
 
-    def _sift(self, rows: _Rows) -> NDArray[np.bool_]:
-        """Which rows are data. The others are tallied, or refused."""
+    def _sift(self, rows: _Rows, found: _Found) -> NDArray[np.bool_]:
+        """Which rows are data. The others are counted, or refused."""
         kept = ~rows.having(Flag.COMMENT)
 
-        def tally(kind: str, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
-            if count := np.count_nonzero(chosen):
-                self._count(kind, rows, int(chosen.argmax()), int(count))
+        def count(kind: str, chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+            if number := np.count_nonzero(chosen):
+                found.count(kind, rows, int(chosen.argmax()), int(number))
             return chosen
 
-        tally("lone CR", rows.having(Flag.LONE_CR))
+        count("lone CR", rows.having(Flag.LONE_CR))
         # With one column, an empty row is how a missing cell is written.
         if len(self._layout.names) > 1:
-            kept &= ~tally("empty", rows.having(Flag.EMPTY))
-        kept &= ~tally("comment", rows.having(Flag.RAGGED | Flag.REMARK))
+            kept &= ~count("empty", rows.having(Flag.EMPTY))
+        kept &= ~count("comment", rows.having(Flag.RAGGED | Flag.REMARK))
         odd = rows.having(Flag.FAMILIAR) | rows.having(Flag.RAGGED, Flag.REMARK)
         for row in np.flatnonzero(odd).tolist():
             if kind := self._kind_of(rows, row):
-                self._count(kind, rows, row, 1)
+                found.count(kind, rows, row, 1)
                 kept[row] = kind == "like the header"
-        tally("remark", kept & rows.having(Flag.REMARK))
-        tally("spanning", kept & rows.having(Flag.SPANNING))
-        tally("padded", kept & rows.having(Flag.PADDED))
+        count("remark", kept & rows.having(Flag.REMARK))
+        count("spanning", kept & rows.having(Flag.SPANNING))
+        count("padded", kept & rows.having(Flag.PADDED))
         return kept
-
-    def _count(self, kind: str, rows: _Rows, first: int, count: int) -> None:
-        earlier, line = self._tally.get(kind) or (0, rows.line(first))
-        self._tally[kind] = earlier + count, line
 
     def _kind_of(self, rows: _Rows, row: int) -> str | None:
         """For a row that is ragged, or made of the words of the header or of a title."""
         layout, written = self._layout, rows.written(row)
-        parsed = split_row(written, layout.delimiter.encode(), layout.quotes, self._backslash)
+        parsed = split_row(written, layout.delimiter.encode(), layout.quotes, rows.backslash)
         assert parsed is not None
         cells = folded(parsed[0])
         if EXCEL_LINE.fullmatch(written) or cells in layout.titles:
@@ -226,7 +260,8 @@ class Table:
         if not rows.flags[row] & Flag.RAGGED:
             return "like the header" if 2 * shared > len(layout.names) else None
         other = f"if cells are not separated by {layout.delimiter!r}, pass " + option("delimiter")
-        advice = self._escape_advice(written) or (_NO_QUOTES if written.splitlines()[1:] else other)
+        other = _NO_QUOTES if written.splitlines()[1:] else other
+        advice = self._escape_advice(written, rows.backslash) or other
         raise placed(
             InputError(
                 f"the row has {counted(len(parsed[0]), 'cell')} but the "
@@ -236,13 +271,13 @@ class Table:
             f"line {rows.line(row):,}",
         )
 
-    def _leave_notes(self) -> None:
-        for kind, (count, line) in self._tally.items():
+    def _leave_notes(self, found: _Found) -> None:
+        for kind, (count, line) in found.kinds.items():
             if kind == "lone CR":
-                if count < self._rows - 1:
+                if count < found.rows - 1:
                     self._note(lone_cr_note(count, line))
-            elif kind != "remark" or 2 * count <= self._rows:  # Else they are tags or colours.
+            elif kind != "remark" or 2 * count <= found.rows:  # Else they are tags or colours.
                 self._note(_note_on(kind, count, line))
-        first_cell, more, _ = self._last_row.partition(self._layout.delimiter.encode())
+        first_cell, more, _ = found.last_row.partition(self._layout.delimiter.encode())
         if more and _TOTALS.fullmatch(first_cell):
             self._note("the last row looks like a row of totals and was counted as data")

@@ -13,6 +13,7 @@ from recsketch._io.bytes.source import Source
 from recsketch._io.columns.selection import matches, select
 from recsketch._io.formats.delimited.body import Table
 from recsketch._io.formats.delimited.layout import Layout
+from recsketch._io.pieces import Pieces
 from recsketch._io.request import Chunk, Request
 from recsketch._keys.containers.lazy import TextColumn
 
@@ -24,7 +25,7 @@ _ZEEK_DEFAULTS = {"separator": "\t", "unset_field": "-", "empty_field": "(empty)
 _Settings = dict[str, str]
 
 
-def read(source: Source, request: Request) -> Iterator[Chunk]:
+def read(source: Source, request: Request) -> Iterator[Pieces]:
     sections = _sections(read_lines(source, request.encoding, escape_bytes=True))
     for settings, group in itertools.groupby(sections, key=lambda section: section[0]):
         blocks = (lines for _, lines in group)
@@ -79,7 +80,7 @@ def _layout(format: str, settings: _Settings, row: bytes, request: Request) -> L
 
 def _rows(
     source: Source, request: Request, layout: Layout, blocks: Iterator[Lines]
-) -> Iterator[Chunk]:
+) -> Iterator[Pieces]:
     time = "ts" if source.format == "zeek" else "time"
     selection = select(layout.names, request, time=time if matches(layout.names, time) else None)
     # The W3C's `time` is the time of day, and follows the `date`.
@@ -87,17 +88,13 @@ def _rows(
     dated = bool(at) and layout.names[(at or 1) - 1 :][:2] == ["date", "time"]
     if at and dated:
         selection = selection._replace(groups=[at - 1])
-    table = Table(layout, selection, request, source.note)
-    for chunk in table.read(blocks, lambda: source.interrupted):
-        yield (
-            chunk._replace(times=_dated(chunk.groups[0], chunk.times), groups=())
-            if dated
-            else chunk
-        )
+    table = Table(layout, selection, request, source.note, _dated if dated else None)
+    return table.read(blocks, lambda: source.interrupted)
 
 
-def _dated(dates: TextColumn, times: TextColumn) -> TextColumn:
-    assert dates.valid is not None and times.valid is not None
+def _dated(chunk: Chunk) -> Chunk:
+    """The dates have been read as the groups."""
+    (dates,), times = chunk.groups, chunk.times
     text, valid = dates.data.copy(), dates.valid & times.valid
     text[dates.stops[valid]] = ord("T")
-    return TextColumn(text, dates.starts, times.stops, valid)
+    return chunk._replace(times=TextColumn(text, dates.starts, times.stops, valid), groups=())

@@ -13,6 +13,7 @@ from recsketch._io.columns.selection import matches, select
 from recsketch._io.formats.delimited.body import Table
 from recsketch._io.formats.delimited.first_rows import HIVE_DELIMITER
 from recsketch._io.formats.delimited.layout import Layout, find_layout
+from recsketch._io.pieces import Pieces
 from recsketch._io.request import Chunk, Request
 
 _SAMPLE_BYTES = 1 << 16
@@ -25,7 +26,7 @@ _ASCII_ROW_END = re.compile(rb"\x1e(?:\r?\n)?")
 _NO_HEADER = option("header", False)
 
 
-def read(source: Source, request: Request) -> Iterator[Chunk]:
+def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
     if _ASCII_ROW.match(source.head):
         source.blocks = (_ASCII_ROW_END.sub(b"\n", block) for block in source.blocks)
     if _HIVE_PART.match(os.path.basename(source.name)) and HIVE_DELIMITER.encode() in source.head:

@@ -71,19 +71,32 @@ ctypedef struct Cursor:
     uint64_t bits
 
 
-cdef inline uint64_t special_bits(const uint8_t* data, Dialect dialect) noexcept nogil:
-    """A bit for each of STRIDE bytes. Compilers turn the first loop into vector code."""
-    cdef uint8_t found[STRIDE]
+cdef inline uint64_t packed(const uint8_t* flags) noexcept nogil:
     cdef uint64_t bits = 0
+    cdef int i
+    for i in range(STRIDE // 8):
+        bits |= (load_word(flags + 8 * i) * 0x0102040810204080ULL >> 56) << 8 * i
+    return bits
+
+
+cdef inline uint64_t special_bits(const uint8_t* data, Dialect dialect) noexcept nogil:
+    """A bit for each of STRIDE bytes. Compilers turn the loop into vector code."""
+    cdef uint8_t found[STRIDE]
     cdef int i
     for i in range(STRIDE):
         found[i] = (
             (data[i] == dialect.delimiter) | (data[i] == dialect.quote)
             | (data[i] == LF) | (data[i] == CR)
         )
-    for i in range(STRIDE // 8):
-        bits |= (load_word(found + 8 * i) * 0x0102040810204080ULL >> 56) << 8 * i
-    return bits
+    return packed(found)
+
+
+cdef inline uint64_t quote_bits(const uint8_t* data) noexcept nogil:
+    cdef uint8_t found[STRIDE]
+    cdef int i
+    for i in range(STRIDE):
+        found[i] = data[i] == QUOTE
+    return packed(found)
 
 
 cdef inline Py_ssize_t next_special(Cursor* cursor, Block block, Dialect dialect) noexcept nogil:
@@ -261,6 +274,38 @@ cdef bint spans_rows(
     return delimiters == lines * (width - 1)
 
 
+cdef Py_ssize_t after_whole_rows(Block block, Dialect dialect) noexcept nogil:
+    """The offset after the last line end outside quotes, or -1 if counting them cannot tell.
+
+    It can if every quote stands at an end of its cell, or next to another quote.
+    """
+    cdef uint8_t tail[STRIDE]
+    cdef const uint8_t* data
+    cdef Py_ssize_t base = 0, end = block.size
+    cdef uint64_t special, quotes, inside = 0, special_before = 1, closed_before = 0
+    cdef int shift
+    while base < block.size:
+        data = block.data + base
+        if base + STRIDE > block.size:
+            memset(tail, 0, STRIDE)
+            data = <const uint8_t*>memcpy(tail, data, block.size - base)
+        special, quotes = special_bits(data, dialect), quote_bits(data)
+        inside = quotes ^ inside >> 63
+        for shift in range(6):
+            inside ^= inside << (1 << shift)
+        if quotes & inside & ~(special << 1 | special_before):
+            return -1
+        if ((quotes & ~inside) << 1 | closed_before) & ~special:
+            return -1
+        special_before, closed_before = special >> 63, (quotes & ~inside) >> 63
+        base += STRIDE
+    inside >>= 63
+    while end and (inside or not is_line_end(block.data[end - 1])):
+        end -= 1
+        inside ^= block.data[end] == QUOTE
+    return end
+
+
 cdef Block block_of(bytes data, text) except *:
     if not data.endswith((b"\n", b"\r")) or len(data) >= 1 << 31:
         raise ValueError("a block must end in a line end, and be shorter than 2 GiB")
@@ -331,6 +376,20 @@ cdef class RowScanner:
         """The array that `scan` needs beside a block, and that the cells are ranges of."""
         text = frombuffer(data, uint8)
         return text.copy() if b'"' in data else text
+
+    def whole_rows(self, bytes data not None):
+        """How many bytes of a block `scan` would take, or -1 if only scanning can tell."""
+        cdef Block block = block_of(data, data)
+        cdef Py_ssize_t end
+        if self.dialect.quote != QUOTE or b'"' not in data:
+            return block.size
+        if self.dialect.escape == BACKSLASH and b"\\" in data:
+            return -1
+        if self.comment >= 0 and self.comment in data:
+            return -1
+        with nogil:
+            end = after_whole_rows(block, self.dialect)
+        return end
 
     def scan(self, bytes data not None, text, Py_ssize_t start, Py_ssize_t limit):
         """Up to `limit` rows from `start` on, or those before the first with wrong quotes.
