@@ -5,13 +5,11 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable
 from datetime import timedelta
-from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from recsketch._errors import InputError, InputWarning
-from recsketch._io.columns.derived import compound
 from recsketch._io.request import Chunk
-from recsketch._scan.counting import key_step
+from recsketch._scan.counting import group_step, key_step
 from recsketch._scan.driver import ScanStatus
 from recsketch._scan.options import Names, make_request
 from recsketch._scan.parallel import Step
@@ -226,7 +224,6 @@ def scan(
     def prepare(chunk: Chunk) -> Step:
         if isinstance(result, RecursiveSketch):
             return key_step(result._state, request.threads > 1, chunk)
-        parts = chunk.times if request.timed else compound(chunk.groups)
-        return partial(result.update, parts, *chunk.keys.values(), chunk.weights)
+        return group_step(result.update, result._store.coder, request.threads > 1, chunk)
 
     return open_pass(source, request, prepare, status).run(lambda: result)

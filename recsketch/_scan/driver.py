@@ -22,7 +22,7 @@ from recsketch._errors import (
 from recsketch._io.bytes.inputs import Input, list_inputs
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.roles import Roles
-from recsketch._io.formats.choice import FORMATS, read_chunks
+from recsketch._io.formats.choice import FORMATS, read_parts
 from recsketch._io.pieces import Piece, Pieces
 from recsketch._io.request import Chunk, Request
 from recsketch._scan.agreement import Agreement
@@ -146,8 +146,9 @@ class Pass:
         # After Ctrl-C on a pipe, the result must have all that was read.
         share = 0 if self._piped else self._request.sketch_bytes
         request = dataclasses.replace(self._request, partitions=item.partitions, sketch_bytes=share)
-        chunks = read_chunks(source, request)
-        roles = Roles(request, source.note, has_missing="missing" in FORMATS[source.format].options)
+        parts = read_parts(source, request)
+        has_missing = "missing" in FORMATS[source.format].options
+        roles = Roles(request, source.note, has_missing=has_missing, reasons=source.reasons)
 
         def step(chunk: Chunk) -> Step:
             resolved = roles.resolve(chunk)
@@ -155,8 +156,8 @@ class Pass:
                 prepared = self._prepare(resolved)
             return partial(self._count, source, tuple(chunk.keys), resolved, prepared)
 
-        with closing(chunks):
-            for part in chunks:
+        with closing(parts):
+            for part in parts:
                 yield from self._spread(part, step) if isinstance(part, Pieces) else (step(part),)
         yield source.reasons.tell
         yield partial(self._agreement.see_end, source)

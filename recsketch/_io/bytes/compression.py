@@ -4,10 +4,13 @@ The standard library's bz2 and lzma files stop quietly at a damaged second membe
 are walked here.
 """
 
+import functools
+import importlib
 import io
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Protocol
 
 from recsketch._errors import InputError, Note, require
@@ -93,7 +96,7 @@ def unpack(
         elif name in ("zstd", "lz4"):
             yield from _frames(blocks, name)
         else:
-            yield from _members(blocks, name, note)
+            yield from _full_blocks(_members(blocks, name, note))
     except _DamageError as damage:
         raise InputError(
             f"the {name} archive is {damage}, {position():,} bytes into the file"
@@ -112,7 +115,35 @@ def _start_member(name: str) -> tuple[_Decompressor, type[Exception]]:
         return lzma.LZMADecompressor(
             lzma.FORMAT_XZ if name == "xz" else lzma.FORMAT_ALONE
         ), lzma.LZMAError
+    if name == "gzip" and (isal := _isal()):
+        return isal.IgzipDecompressor(isal.DECOMP_GZIP), isal.IsalError
     return zlib.decompressobj(wbits=31 if name == "gzip" else 15), zlib.error
+
+
+@functools.cache
+def _isal() -> ModuleType | None:
+    """It unpacks gzip two or three times as fast as zlib."""
+    try:
+        return importlib.import_module("isal.igzip_lib")
+    except ImportError:
+        return None
+
+
+def _full_blocks(parts: Iterator[bytes]) -> Iterator[bytes]:
+    """Decompressors stop at different places, which must not show in the bytes of a sketch."""
+    held: list[memoryview] = []
+    room = BLOCK_BYTES
+    try:
+        for part in map(memoryview, parts):
+            while len(part) >= room:
+                yield b"".join((*held, part[:room]))
+                held, part, room = [], part[room:], BLOCK_BYTES
+            held.append(part)
+            room -= len(part)
+    except _DamageError:  # After Ctrl-C on a pipe, what came before the cut still counts.
+        yield from filter(None, [b"".join(held)])
+        raise
+    yield from filter(None, [b"".join(held)])
 
 
 def _members(blocks: Iterator[bytes], name: str, note: Note) -> Iterator[bytes]:

@@ -7,7 +7,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from fnmatch import fnmatch
 from functools import partial
@@ -56,7 +56,7 @@ def list_inputs(source: Any, note: Callable[[str, Text], None]) -> list[Input]:
     `note` takes a path and what to say of it.
     """
     # A table would give the names of its columns, which are no paths.
-    is_table = isinstance(source, Mapping) or hasattr(type(source), "columns")
+    is_table = hasattr(type(source), "columns")
     single = is_table or isinstance(source, str | bytes | os.PathLike) or hasattr(source, "read")
     items = list(source) if isinstance(source, Iterable) and not single else [source]
     if not items:
@@ -72,8 +72,8 @@ def _expand(item: Any, note: Callable[[str, Text], None]) -> Iterable[Input]:
         return [_opened(name if isinstance(name, str) and name else "the file", item)]
     if not isinstance(item, str | os.PathLike):
         raise TypeError(
-            f"source must be a path, a list of paths or a binary file, not {type(item).__name__}; "
-            "RecursiveSketch.update takes keys that are in memory, and profile a collected frame"
+            "source must be a path, a binary file, a table, or a list of them, not "
+            f"{type(item).__name__}; RecursiveSketch.update takes keys"
         )
     if item == STANDARD_INPUT:
         if sys.stdin is None:
@@ -124,12 +124,17 @@ def _matches(pattern: str, note: Note) -> Iterator[str]:
     """A wildcard matches nothing hidden, unless the pattern spells out how that name begins."""
     parts = _SEPARATORS.split(pattern)
     spelled = [part for part in parts if is_hidden(part) or not _WILDCARD.search(part)]
-    for path in sorted(glob.glob(pattern, recursive=True)):
+    for path in sorted(glob.glob(pattern, recursive=True), key=_in_any_system):
         names = _SEPARATORS.split(path)
         if all(
             any(fnmatch(name, part) for part in spelled) or holds_data(name, note) for name in names
         ):
             yield os.path.normpath(path)
+
+
+def _in_any_system(path: str) -> str:
+    """The order of the files shows in a sketch's bytes, and a backslash sorts unlike a slash."""
+    return path.replace(os.sep, "/")
 
 
 def _files_in(path: str, note: Note, above: tuple[str, ...] = ()) -> Iterator[str]:

@@ -47,8 +47,6 @@ class Source:
         self.format = ""
         self.alone = True
         """There is no other input in the scan."""
-        self.ahead: Callable[[Iterator[Any]], Iterator[Any]] = iter
-        """Moves the making of the items to a thread of its own, if there is one to spare."""
         self.absent: dict[str, InputError] = {}
         self.interrupted = False
         """Ctrl-C ended the content, perhaps in the middle of a record."""

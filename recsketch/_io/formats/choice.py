@@ -1,13 +1,14 @@
 """Choosing the reader for an input.
 
 Bytes go one way: `source` opens and unpacks them, `decoding` makes lines of those that are text,
-and one module for each format has `read(source, request)`, which yields chunks of columns.
+and one module for each format has `read(source, request)`, which yields chunks of columns, or
+`Pieces` that make them.
 """
 
 import codecs
 import importlib
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 from recsketch._errors import InputError, option, require
@@ -64,13 +65,14 @@ _DIRECTIVES = {
     rb"#separator \S+\s|(#.*\n)*#fields\t": "zeek",
     rb"(#.*\n)*#Fields: ": "w3c",
 }
+_DATASET = "save it as Parquet, or in Python scan it as a pyarrow.dataset"
 _FOREIGN = {
     re.escape(MAGIC): "a saved sketch, for recsketch show or RecursiveSketch.load",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     rb"(?s).{257}ustar(\x00|  \x00)": "a tar archive; unpack it, or pipe one file from tar -xO",
-    rb"ARROW1\x00\x00": "an Arrow or Feather file; save it as Parquet",
+    rb"ARROW1\x00\x00": "an Arrow or Feather file; " + _DATASET,
     rb"\xff{4}.{4}\x10\0\0\0": "an Arrow stream; save it as Parquet",
-    rb"ORC[\x00-\x08\x0b-\x1f\x80-\xff]|ORC\n[\x00-\x08]": "an ORC file; save it as Parquet",
+    rb"ORC[\x00-\x08\x0b-\x1f\x80-\xff]|ORC\n[\x00-\x08]": "an ORC file; " + _DATASET,
     rb"Obj\x01": "an Avro file; save it as Parquet",
     rb"SEQ\x06": "a Hadoop sequence file; pipe it from hadoop fs -text",
     rb"PARE[\x00-\x08\x0e-\x1f\x80-\xff]": "an encrypted Parquet file",
@@ -78,7 +80,21 @@ _FOREIGN = {
 }
 
 
-def read_chunks(source: Source, request: Request) -> _Parts:
+def read_chunks(source: Source, request: Request) -> Iterator[Chunk]:
+    """On the caller's thread alone. `source.format` is set when this returns."""
+    return _flattened(read_parts(source, request))
+
+
+def _flattened(parts: _Parts) -> Iterator[Chunk]:
+    for part in parts:
+        if isinstance(part, Pieces):
+            for piece in part.each:
+                part.gather((yield from piece))
+        else:
+            yield part
+
+
+def read_parts(source: Source, request: Request) -> _Parts:
     source.format = request.format or _format_of(source, request)
     module, title, options = FORMATS[source.format]
     for name, value in vars(request).items():
@@ -86,11 +102,11 @@ def read_chunks(source: Source, request: Request) -> _Parts:
             unused = option(name, value if isinstance(value, bool) else None)
             fault = f"it is read as {title}, where " + unused + " does not apply"
             raise InputError(fault + "; see " + option("format"))
-    if source.format in ("jsonl", "parquet"):
+    if request.time_format and not request.timed and source.format != "weblog":
+        raise InputError(option("time_format") + " needs " + option("every"))
+    if source.format == "parquet":
         require("pyarrow", f"reading {title}")
-    chunks: _Parts = importlib.import_module(f"{__package__}.{module}").read(
-        source, request
-    )
+    chunks: _Parts = importlib.import_module(f"{__package__}.{module}").read(source, request)
     return chunks
 
 

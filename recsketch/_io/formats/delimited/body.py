@@ -93,7 +93,14 @@ class _Found:
 class Table:
     """One thread cuts the blocks between rows, and any thread parses them."""
 
-    def __init__(self, layout: Layout, selection: Selection, request: Request, note: Note, amend: Callable[[Chunk], Chunk] | None = None) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        selection: Selection,
+        request: Request,
+        note: Note,
+        amend: Callable[[Chunk], Chunk] | None = None,
+    ) -> None:
         self._amend = amend or (lambda chunk: chunk)
         self._layout, self._selection, self._request, self._note = layout, selection, request, note
         self._wanted = selection.all
@@ -135,7 +142,9 @@ class Table:
             words=[*words, b"sep=", *(b"sep=%c" % byte for byte in b",;|\t")],
         )
 
-    def _cut(self, parts: list[Lines], *, last: bool) -> Generator[Piece[_Found], None, list[Lines]]:
+    def _cut(
+        self, parts: list[Lines], *, last: bool
+    ) -> Generator[Piece[_Found], None, list[Lines]]:
         """Returns the rest, which is a row whose quote may close in the next block."""
         data = b"".join(part.data for part in parts)
         if not data:

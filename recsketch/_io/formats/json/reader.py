@@ -1,58 +1,74 @@
 """JSON Lines, or one array. A value keeps its JSON type, and an absent field is missing.
 
-Python's parser defines the result. pyarrow's is several times as fast, but left to infer types it
-turns strings into timestamps and large integers into floats. So it gets a block only with the types
-of the block before spelled out, and a block that it refuses goes to Python's.
+Python's parser defines the result. It reads an array, and the lines that the scanner is not sure of.
 """
 
 import itertools
 import json
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
-import pyarrow as pa
-import pyarrow.json
+import numpy as np
 
 from recsketch._errors import InputError, option, placed, quoted
 from recsketch._io.bytes.decoding import Lines, opening, read_lines
-from recsketch._io.bytes.lines import count_line_ends
 from recsketch._io.bytes.source import Source
-from recsketch._io.columns.arrow import single
 from recsketch._io.columns.selection import listed, nested_note, no_column, select
 from recsketch._io.formats.json.array import ITEM_ENDS, TOO_COMPLEX, item_batches
-from recsketch._io.request import Chunk, Place, Request, rows_from
+from recsketch._io.formats.json.scanner import Kind
+from recsketch._io.formats.json.values import MOST_FIELDS, Field, Scanned, fields_of, scanned
+from recsketch._io.pieces import Piece, Pieces
+from recsketch._io.request import Chunk, Place, Request
 
 _ABSENT = object()
 _BARE = "value"
-_MOST_FIELDS = 10_000
-_ARROW_TYPES = {str: pa.string(), int: pa.int64()}
+# The scanner is given every way to spell a name, and each dot doubles them.
+_MOST_DOTS = 7
+_SAMPLE_LINES = 100
 _ONE_A_LINE = "JSON Lines has one value a line, as jq -c writes it"
 
 _Numbered = Iterable[tuple[int, object]]
 
 
-def read(source: Source, request: Request) -> Iterator[Chunk]:
+def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
     whole = request.each_column and not request.column
     if request.wants_table and not request.column and not whole:
         raise InputError("choose the key's field with " + option("column"))
-    records = _AllFields(request) if whole else _NamedFields(request)
+    kind = _AllFields if whole else _NamedFields
+    records = kind(request)
     if opening(source, request.encoding).startswith("["):
         for items in item_batches(read_lines(source, request.encoding, ITEM_ENDS)):
             yield records.pick(items, "item")
     else:
-        for lines in read_lines(source, request.encoding):
-            yield records.parse(lines)
+        fields, blocks = records.fields(), read_lines(source, request.encoding)
+        yield Pieces((kind(request).parse(lines, fields) for lines in blocks), records.extend)
     records.finish(source)
 
 
 class _Records:
+    """Makes chunks of some records, and keeps what the notes need to know of them."""
+
     def __init__(self, request: Request) -> None:
         self._request = request
         self._types: dict[str, set[type]] = {}
         """For each field, those of the values found so far."""
 
-    def parse(self, lines: Lines) -> Chunk:
-        return self.pick(_parse_with_python(lines), "line")
+    def fields(self) -> list[Field] | None:
+        """For the scanner. None if it cannot be used."""
+        return []
+
+    def parse(self, lines: Lines, fields: list[Field] | None) -> Piece[Self]:
+        names, bare = list(self._types), not self._request.wants_table
+        for part in [lines] if fields is None else scanned(lines, names, fields, bare=bare):
+            if isinstance(part, Lines):
+                yield self.pick(_parse_with_python(part), "line")
+            else:
+                yield self._chunk(len(part.offsets), self._scanned_columns(part), part.place)
+        return self
+
+    def extend(self, later: Self) -> None:
+        for name, types in later._types.items():
+            self._see(name, types)
 
     def pick(self, records: _Numbered, unit: str) -> Chunk:
         """The records are numbered in `unit`."""
@@ -66,7 +82,16 @@ class _Records:
         columns = self._columns(noted(), unit)
         return self._chunk(len(numbers), columns, lambda row: f"{unit} {numbers[row]:,}")
 
+    def _see(self, name: str, types: Iterable[type]) -> None:
+        self._types.setdefault(name, set()).update(types)
+        if len(self._types) > MOST_FIELDS:
+            fault = f"the records have more than {MOST_FIELDS:,} fields; choose some with "
+            raise InputError(fault + option("column"))
+
     def _columns(self, records: _Numbered, unit: str) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _scanned_columns(self, part: Scanned) -> dict[str, Any]:
         raise NotImplementedError
 
     def _chunk(self, rows: int, columns: dict[str, Any], place: Place) -> Chunk:
@@ -83,40 +108,37 @@ class _Records:
 class _AllFields(_Records):
     """For a profile: the fields at the top of the records, as they turn up."""
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self._nested: dict[str, None] = {}
+    def _is_nested(self, name: str) -> bool:
+        return bool(self._types[name] & {list, dict}) and name != self._request.weight
 
     def _columns(self, records: _Numbered, unit: str) -> dict[str, Any]:
         rows = [record if isinstance(record, dict) else {_BARE: record} for _, record in records]
-        names = dict.fromkeys(
-            itertools.chain(itertools.chain.from_iterable(rows), self._request.names)
-        )
-        if len(names | self._types) > _MOST_FIELDS:
-            raise InputError(
-                f"the records have more than {_MOST_FIELDS:,} fields; choose some with "
-                + option("column")
-            )
-        columns = {}
-        for name in names:
-            values = [row.get(name) for row in rows]
-            types = self._types.setdefault(name, set())
-            types.update(map(type, values))
-            if types & {list, dict} and name != self._request.weight:
-                self._nested[name] = None
-            else:
-                columns[name] = values
-        return columns
+        names = dict.fromkeys(itertools.chain.from_iterable(rows))
+        for name in names:  # Too many are refused before any has a column.
+            self._see(name, ())
+        columns = {name: [row.get(name) for row in rows] for name in names}
+        for name, values in columns.items():
+            self._see(name, map(type, values))
+        return {name: values for name, values in columns.items() if not self._is_nested(name)}
+
+    def _scanned_columns(self, part: Scanned) -> dict[str, Any]:
+        for name, values in part.columns.items():
+            self._see(name, values.types)
+        return {name: v.column() for name, v in part.columns.items() if not self._is_nested(name)}
 
     def _chunk(self, rows: int, columns: dict[str, Any], place: Place) -> Chunk:
-        return super()._chunk(rows, columns, place)._replace(nested=tuple(self._nested))
+        for name in self._request.names:
+            self._see(name, ())
+            columns.setdefault(name, [None] * rows)
+        nested = tuple(filter(self._is_nested, self._types))
+        return super()._chunk(rows, columns, place)._replace(nested=nested)
 
     def finish(self, source: Source) -> None:
         super().finish(source)
-        if self._nested:
-            source.note(nested_note(list(self._nested)))
+        if nested := list(filter(self._is_nested, self._types)):
+            source.note(nested_note(nested))
         for name in self._request.names:
-            if self._types.get(name) == {type(None)}:
+            if name in self._types and self._types[name] <= {type(None)}:
                 source.lacks(name, no_column([n for n in self._types if n != name], name))
 
 
@@ -126,55 +148,43 @@ class _NamedFields(_Records):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self._types = {name: set() for name in request.names or [_BARE]}
-        self._schema: pa.Schema | None = None
-        self._own = [name for name in request.names if name not in request.partitions]
-        # A field with one of these names is beyond the schema that pyarrow gets.
-        spellings = {*request.partitions.keys() & request.names}
-        spellings.update(part for name in request.names for part in _dotted_parts(name))
-        self._unusual = {
-            json.dumps(part, ensure_ascii=escaped).encode(errors="replace")
-            for part in spellings
-            for escaped in (False, True)
-        }
-        self._fields: dict[str, None] | None = None
-        """Of the records that lack one that was asked for, in order. None if there are none."""
+        self._absences = dict.fromkeys(self._types, 0)
+        self._others: dict[str, None] = {}
+        """The fields of some records that lack one which has not turned up, in order."""
 
-    def parse(self, lines: Lines) -> Chunk:
-        table = self._parse_with_arrow(lines)
-        if table is None:
-            return super().parse(lines)
-        columns = {name: single(table[name]) for name in self._own}
-        return self._chunk(table.num_rows, columns, rows_from(lines.number - 1, "line"))
+    def fields(self) -> list[Field] | None:
+        names = list(self._types)
+        return None if any(name.count(".") > _MOST_DOTS for name in names) else fields_of(names)
+
+    def extend(self, later: Self) -> None:
+        super().extend(later)
+        for name, count in later._absences.items():
+            self._absences[name] += count
+        if len(self._others) < MOST_FIELDS:
+            self._others |= later._others
 
     def finish(self, source: Source) -> None:
         super().finish(source)
-        for name in self._own:
-            if self._fields is not None and not self._types[name]:
-                fields = listed(list(self._fields))
+        for name, count in self._absences.items():
+            if not count or name in self._request.partitions:
+                continue
+            if not self._types[name]:
+                fields = listed(list(self._others))
                 source.lacks(name, InputError(f"no field {quoted(name)}; the fields are {fields}"))
+            elif self._request.column == (name,):
+                source.reasons.add(f"the record has no field {quoted(name)}", count)
 
-    def _parse_with_arrow(self, lines: Lines) -> pa.Table | None:
-        data = lines.data
-        # pyarrow also takes several objects on a line, or one spread over lines.
-        count = data.count(b"\n{") + 1
-        if (
-            self._schema is None
-            or not data.startswith(b"{")
-            or count != count_line_ends(data)
-            or any(spelling in data for spelling in self._unusual)
-        ):
-            return None
-        try:
-            table = pyarrow.json.read_json(
-                pa.BufferReader(data),
-                pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
-                pyarrow.json.ParseOptions(self._schema, unexpected_field_behavior="ignore"),
-            )
-        except pa.ArrowException:
-            return None
-        for _ in range(max(name.count(".") for name in self._own)):
-            table = table.flatten()
-        return table if table.num_rows == count else None
+    def _scanned_columns(self, part: Scanned) -> dict[str, Any]:
+        if any(Kind.NESTED in values.among for values in part.columns.values()):
+            self.pick(_parse_with_python(part.lines), "line")  # which words the refusal
+        for name, values in part.columns.items():
+            if values.among == {Kind.ABSENT} and name not in self._request.partitions:
+                for _, record in _parse_with_python(part.first_lines(_SAMPLE_LINES)):
+                    self._others.update(dict.fromkeys(_paths(record)))
+            self._see(name, values.types)
+            self._absences[name] += len(values.kinds) - np.count_nonzero(values.kinds)
+        defaults = self._request.partitions if self._request.names else {}
+        return {name: values.column(defaults.get(name)) for name, values in part.columns.items()}
 
     def _columns(self, records: _Numbered, unit: str) -> dict[str, Any]:
         columns: dict[str, list[object]] = {name: [] for name in self._types}
@@ -185,7 +195,6 @@ class _NamedFields(_Records):
                     values.append(self._field(record, name) if named else self._bare(record))
             except InputError as error:
                 raise placed(error, f"{unit} {number:,}") from None
-        self._schema = _schema({name: self._types[name] for name in self._own})
         return columns
 
     def _bare(self, record: object) -> object:
@@ -209,9 +218,9 @@ class _NamedFields(_Records):
             raise InputError(f"the value is not an object, so it has no field {quoted(name)}")
         value = _look_up(record, name)
         if value is _ABSENT:
-            if not self._types[name] and len(self._fields or ()) < _MOST_FIELDS:
-                self._fields = self._fields or {}
-                self._fields.update(dict.fromkeys(_paths(record)))
+            self._absences[name] += 1
+            if not self._types[name] and len(self._others) < MOST_FIELDS:
+                self._others.update(dict.fromkeys(_paths(record)))
             return self._request.partitions.get(name)
         if isinstance(value, list):
             raise InputError(f"{quoted(name)} holds an array, not a single value")
@@ -230,12 +239,6 @@ def _look_up(record: dict[str, Any], name: str) -> object:
         if isinstance(inner, dict) and (value := _look_up(inner, name[end + 1 :])) is not _ABSENT:
             found = value
     return found
-
-
-def _dotted_parts(name: str) -> Iterator[str]:
-    steps = name.split(".")
-    for first, last in itertools.combinations(range(len(steps)), 2):
-        yield ".".join(steps[first : last + 1])
 
 
 def _parse_with_python(lines: Lines) -> Iterator[tuple[int, object]]:
@@ -257,31 +260,9 @@ def _parse_with_python(lines: Lines) -> Iterator[tuple[int, object]]:
             raise placed(InputError(TOO_COMPLEX), f"line {number:,}") from error
 
 
-def _paths(record: dict[str, Any], prefix: str = "", nesting: int = 4) -> Iterator[str]:
+def _paths(record: Any, prefix: str = "", nesting: int = 4) -> Iterator[str]:
     for name, value in record.items():
         if isinstance(value, dict) and value and nesting:
             yield from _paths(value, f"{prefix}{name}.", nesting - 1)
         else:
             yield prefix + name
-
-
-def _schema(types: dict[str, set[type]]) -> pa.Schema | None:
-    """None unless each field has held only strings or only integers."""
-    tree: dict[str, Any] = {}
-    for name, seen in types.items():
-        kinds = [_ARROW_TYPES.get(kind) for kind in seen - {type(None)}]
-        if len(kinds) != 1 or kinds[0] is None or any(n.startswith(name + ".") for n in types):
-            return None
-        *steps, last = name.split(".")
-        branch = tree
-        for step in steps:
-            branch = branch.setdefault(step, {})
-        branch[last] = kinds[0]
-    return pa.schema(_arrow_fields(tree)) if tree else None
-
-
-def _arrow_fields(tree: dict[str, Any]) -> list[tuple[str, pa.DataType]]:
-    return [
-        (name, pa.struct(_arrow_fields(kind)) if isinstance(kind, dict) else kind)
-        for name, kind in tree.items()
-    ]
