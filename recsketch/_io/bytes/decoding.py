@@ -77,7 +77,7 @@ def read_lines(
 
     With `escape_bytes`, a byte that is not UTF-8 is written as an escape instead of being refused.
     """
-    number, starts_line = 1, True
+    number, starts_line = source.first_line, True
     source.reuse_buffer()
     for data in _cut(utf8_blocks(source, stated), ends):
         if data is None:

@@ -48,7 +48,7 @@ def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
     selection = select(layout.names, request, _hint(layout, request))
     if layout.header and not any(matches(layout.names, name) for name in request.names):
         _question_header(source, layout)
-    body = itertools.chain([Lines(sample, 1).after(layout.start)], blocks)
+    body = itertools.chain([Lines(sample, source.first_line).after(layout.start)], blocks)
     yield selection.no_rows()
     yield from Table(layout, selection, request, source.note).read(body, lambda: source.interrupted)
 
