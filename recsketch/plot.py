@@ -23,6 +23,7 @@ from recsketch._report.keys import key_text
 from recsketch._report.pictures import frequencies, pages, ranks
 from recsketch._report.pictures import spectrum as spectra
 from recsketch._report.reports import Reports
+from recsketch.profiles import Profile
 from recsketch.sketch import RecursiveSketch
 
 __all__ = ["diff", "histogram", "norms", "page", "spectrum", "top"]
@@ -81,8 +82,8 @@ def page(
 
 
 def diff(
-    before: RecursiveSketch,
-    after: RecursiveSketch,
+    before: RecursiveSketch | Profile,
+    after: RecursiveSketch | Profile,
     top: int = 10,
     title: str | None = None,
     *,
@@ -93,8 +94,8 @@ def diff(
 
     Parameters
     ----------
-    before, after : RecursiveSketch
-        Two sketches of one seed.
+    before, after : RecursiveSketch or Profile
+        Two sketches of one seed, or two profiles, which give a row for each column.
     top, title, key, weight
         As for `page`.
 
@@ -111,6 +112,10 @@ def diff(
     >>> [label.get_text() for label in plot.diff(january, july).axes[0].get_yticklabels()]
     ['soup', 'ice', 'tea']
     """
+    if isinstance(before, Profile) and isinstance(after, Profile):
+        return pages.of_gate(before.compare(after), None, _counted(key, weight), title=title)
+    if not isinstance(before, RecursiveSketch) or not isinstance(after, RecursiveSketch):
+        raise TypeError("diff draws two sketches or two profiles")
     report = model.change_report(before, after, after - before, top=min(top, pages.MOST_KEYS))
     return pages.of_change(before, after, report, _counted(key, weight), title)
 

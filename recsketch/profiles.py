@@ -1,19 +1,36 @@
 """A sketch for every column of a table."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from functools import partial
+from typing import Any, BinaryIO, Self
 
+import numpy as np
+
+from recsketch import _arguments
+from recsketch._core import State
+from recsketch._errors import quoted
+from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._scan.counting import ColumnStates
 from recsketch._scan.driver import ScanStatus
 from recsketch._scan.options import Names, make_request
 from recsketch._scan.tables import open_pass
+from recsketch._storage import profiles as saved_format
+from recsketch._storage.storable import Storable
+from recsketch.comparison import Comparison
+from recsketch.estimate import Estimate
+from recsketch.gate import ColumnChange, ProfileComparison
 from recsketch.sketch import RecursiveSketch
 
 __all__ = ["Profile", "profile"]
 
 
-class Profile(Mapping[str, RecursiveSketch]):
+class Profile(Mapping[str, RecursiveSketch], Storable):
     """The sketch of each column, in the table's order. It prints as a table with a row for each.
+
+    It has `save`, `load`, `copy` and `+`, as a sketch does.
 
     Parameters
     ----------
@@ -28,6 +45,9 @@ class Profile(Mapping[str, RecursiveSketch]):
     (['user', 'age'], 1)
     """
 
+    # With weights, the sketches do not tell how many rows there were. Without, this stays 0.
+    _weighted_rows = 0
+
     def __init__(self, sketches: Mapping[str, RecursiveSketch]) -> None:
         self._sketches = dict(sketches)
 
@@ -40,6 +60,137 @@ class Profile(Mapping[str, RecursiveSketch]):
     def __len__(self) -> int:
         return len(self._sketches)
 
+    @property
+    def _rows(self) -> int:
+        return max(map(self._rows_of, self.values()), default=0)
+
+    def _rows_of(self, sketch: RecursiveSketch) -> int:
+        return max(self._weighted_rows or sketch.total + sketch.missing, sketch.missing)
+
+    def table(
+        self, moments: float | Iterable[float] = (), *, confidence: float = 0.95
+    ) -> dict[str, Any]:
+        """The figures with a row for each "column", for `pandas.DataFrame` or Polars'.
+
+        The parameters and the figures are those of `GroupedSketch.table`.
+
+        Examples
+        --------
+        >>> import recsketch
+        >>> table = recsketch.profile({"user": ["ann", "bob"], "city": ["Oslo", "Oslo"]}).table()
+        >>> table["column"], table["distinct"].tolist()
+        (['user', 'city'], [2.0, 1.0])
+        """
+        _arguments.z_score(confidence)
+        table: dict[str, Any] = {"column": list(self)}
+        for name in "total", "missing":
+            table[name] = np.array([getattr(sketch, name) for sketch in self.values()], np.int64)
+        queries = {n: getattr(RecursiveSketch, n) for n in ("distinct", "entropy", "skew")}
+        for order in moments if isinstance(moments, Iterable) else [moments]:
+            k = _arguments.finite_number(order, "k")
+            queries[f"F_{k!r}".removesuffix(".0")] = partial(RecursiveSketch.moment, k=k)
+        # A sketch keeps its last sample for the next query, so each is asked everything in turn.
+        ends = [[_ends(query, s, confidence) for query in queries.values()] for s in self.values()]
+        columns = np.reshape(ends, (len(self), 3 * len(queries))).T.copy()
+        names = [name + end for name in queries for end in ("", "_low", "_high")]
+        return table | dict(zip(names, columns, strict=True))
+
+    def compare(self, other: "Profile", *, confidence: float = 0.95) -> ProfileComparison:
+        """How each column changed from this profile to a later one.
+
+        Parameters
+        ----------
+        other : Profile
+            A profile of the same seed.
+        confidence : float
+            That of each interval.
+
+        Examples
+        --------
+        >>> import recsketch
+        >>> monday = recsketch.profile({"city": ["Oslo", "Rome"] * 500})
+        >>> tuesday = recsketch.profile({"city": ["Oslo"] * 1000})
+        >>> [failure.reason for failure in monday.compare(tuesday).check(drift=0.02)]
+        ['drift']
+        """
+        _check_is_profile(other)
+        z, columns = _arguments.z_score(confidence), {}
+        for name in filter(self.__contains__, other):
+            before, after = self[name], other[name]
+            with _about(name), before._hold_with(after):
+                comparison = Comparison._of(before._state, after._state, z)
+            # Floats would put a change from 0.15 to 0.2 above a limit of 0.05.
+            missing = other._missing_share(after) - self._missing_share(before)
+            kinds = {"the first profile": kinds_of(before), "the second": kinds_of(after)}
+            columns[name] = ColumnChange(comparison, float(missing), mismatch(kinds))
+        added, gone = ([name for name in side if name not in columns] for side in (other, self))
+        return ProfileComparison(columns, added, gone, (self._rows, other._rows))
+
+    def _missing_share(self, sketch: RecursiveSketch) -> Fraction:
+        return Fraction(sketch.missing, max(self._rows_of(sketch), 1))
+
+    def merge(self, other: "Profile") -> None:
+        """Add the rows of `other`. Where a profile lacks a column, its rows count as missing.
+
+        Parameters
+        ----------
+        other : Profile
+            A profile of the same seed. It is not changed.
+
+        Examples
+        --------
+        >>> import recsketch
+        >>> week = recsketch.profile({"user": ["ann"]})
+        >>> week.merge(recsketch.profile({"user": ["bob"], "age": [31]}))
+        >>> week["user"].total, week["age"].missing
+        (2, 1)
+        """
+        _check_is_profile(other)
+        vars(self).update(vars(self + other))
+
+    def __add__(self, other: "Profile") -> Self:
+        if not isinstance(other, Profile):
+            return NotImplemented
+        sums, rows = {}, (self._rows, other._rows)
+        for name in dict.fromkeys([*self, *other]):
+            with _about(name):
+                if name in self and name in other:
+                    sums[name] = self[name] + other[name]
+                else:
+                    sums[name] = (self if name in self else other)[name].copy()
+                    sums[name]._state.missing += rows[name in self]
+        total = type(self)(sums)
+        if self._weighted_rows or other._weighted_rows:
+            total._weighted_rows = min(sum(rows), saved_format.MOST_ROWS)
+        return total
+
+    def copy(self) -> Self:
+        """A profile that shares nothing with this one."""
+        return self._of({name: s.copy()._state for name, s in self.items()}, self._weighted_rows)
+
+    def to_bytes(self) -> bytes:
+        """The names and the sketches, in a format that every later release reads."""
+        sketches = {name: sketch.to_bytes() for name, sketch in self.items()}
+        return saved_format.dump(sketches, self._weighted_rows)
+
+    @classmethod
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
+        """The profile that `to_bytes` gave. Damaged or foreign bytes raise ValueError."""
+        return cls._of(*saved_format.parse(_arguments.byte_view(data)))
+
+    @classmethod
+    def _read(cls, file: BinaryIO) -> Self:
+        return cls._of(*saved_format.read(file))
+
+    @classmethod
+    def _of(cls, states: Mapping[str, State], weighted_rows: int) -> Self:
+        profile = cls({name: RecursiveSketch._of(state) for name, state in states.items()})
+        profile._weighted_rows = weighted_rows
+        return profile
+
+    # The pickle of a plain object also takes names that are not text.
+    __reduce__ = object.__reduce__  # type: ignore[assignment]
+
     def __repr__(self) -> str:
         from recsketch._report import terminal, views
 
@@ -49,6 +200,27 @@ class Profile(Mapping[str, RecursiveSketch]):
         from recsketch._report import html, views
 
         return html.as_html(views.of_profile(self))
+
+
+def _check_is_profile(other: object) -> None:
+    if not isinstance(other, Profile):
+        raise TypeError(f"other must be a Profile, not {type(other).__name__}")
+
+
+@contextmanager
+def _about(name: object) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"column {quoted(str(name))}: {error}") from None
+
+
+def _ends(query: Callable[..., Estimate], sketch: RecursiveSketch, confidence: float) -> Any:
+    try:
+        estimate = query(sketch, confidence=confidence)
+    except (ValueError, OverflowError):  # the entropy of negative counts, or a huge moment
+        return (math.nan,) * 3
+    return estimate.value, estimate.low, estimate.high
 
 
 def profile(
@@ -106,6 +278,6 @@ def profile(
     columns = ColumnStates(RecursiveSketch(memory, seed)._state, request.threads > 1)
 
     def result() -> Profile:
-        return Profile({name: RecursiveSketch._of(state) for name, state in columns.finish()})
+        return Profile._of(dict(columns.finish()), 0 if weight is None else columns._rows)
 
     return open_pass(source, request, columns.step, status).run(result)

@@ -7,15 +7,17 @@ import sys
 import numpy as np
 import pytest
 
-from recsketch import GroupedSketch, RecursiveSketch, WindowedSketch
+from recsketch import GroupedSketch, RecursiveSketch, WindowedSketch, profile
 
 pytest.importorskip("matplotlib", reason="needs the extra `plot`")
 
 from matplotlib import font_manager, pyplot
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from recsketch import plot
-from recsketch._report.pictures import lettering
+from recsketch._report.model import Counted
+from recsketch._report.pictures import lettering, pages
 
 # matplotlib only warns of a missing glyph, a collapsed layout or an empty log scale.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -265,3 +267,32 @@ def test_a_missing_extra_is_named(extra, package):
     assert re.search(
         rf"recsketch\[{extra}\]: pip install .*{package}", result.stderr.splitlines()[-1]
     )
+
+
+@pytest.mark.parametrize(
+    "days",
+    [["2024-01-01", "9999-12-31"], ["0001-01-01", "9999-12-31"], ["2024-01-01", "9000-01-01"]],
+)
+def test_steps_at_the_ends_of_the_calendar_are_drawn_or_counted(days):
+    windows = WindowedSketch("1d")
+    windows.update(np.array(days, "M8[D]"), ["a", "b"])
+    figure = plot.page(windows)
+    figure.savefig(io.BytesIO(), format="svg", dpi=20)
+    is_left_out = any("Not drawn" in text for text in texts(figure.subfigs[0].texts))
+    assert is_left_out == (days == ["2024-01-01", "9999-12-31"])
+
+
+def test_a_gate_draws_what_failed_first_and_in_red():
+    before = profile({"same": [1] * 99, "$a$": ["$\\x$"] * 90 + ["y"] * 9, "old": [1] * 99})
+    after = profile({"same": [1] * 99, "$a$": ["y", "z", None] * 33})
+    change = before.compare(after)
+    figure = pages.of_gate(change, change.check(drift=0.1), Counted(), drift=0.1)
+    figure.savefig(io.BytesIO(), format="svg", dpi=20)
+    drift, missing, moved = figure.axes
+    assert texts(drift.get_yticklabels()) == ["$a$", "same"]
+    assert texts(moved.get_yticklabels()) == ["$\\x$", ""]
+    assert [bar.get_width() for bar in missing.patches] == pytest.approx([100 / 3, 0])
+    assert [bar.get_facecolor() == to_rgba("C3") for bar in drift.patches] == [True, False]
+    assert "Columns that are gone: old." in texts(figure.subfigs[0].texts)
+    assert len(plot.diff(before, after).axes) == 3
+    assert texts(plot.diff(before, profile({"new": [1]})).axes[0].texts) == ["no column is in both"]

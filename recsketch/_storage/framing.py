@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 SKETCH_MAGIC = b"\x89RSK\r\n\x1a\n"
 GROUPS_MAGIC = b"\x89RSG\r\n\x1a\n"
 WINDOWS_MAGIC = b"\x89RSW\r\n\x1a\n"
+PROFILE_MAGIC = b"\x89RSP\r\n\x1a\n"
 PREAMBLE = struct.Struct("<8sI")
 CHECKSUM = struct.Struct("<I")
 
@@ -15,6 +16,7 @@ _CLASSES = {
     SKETCH_MAGIC: "RecursiveSketch",
     GROUPS_MAGIC: "GroupedSketch",
     WINDOWS_MAGIC: "WindowedSketch",
+    PROFILE_MAGIC: "Profile",
 }
 
 

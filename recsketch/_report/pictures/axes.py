@@ -76,6 +76,13 @@ def bars(
     ax.set_xlim(1.03 * min(least, 0), max(most, 0) + 0.25 * (most - min(least, 0)) or 1)
 
 
+def limit(ax: Axes, value: float) -> None:
+    """A dashed line across level bars."""
+    least, most = ax.get_xlim()
+    ax.axvline(value, color=FAINT, linestyle="--", linewidth=1, zorder=0)
+    ax.set_xlim(min(least, 1.1 * value), max(most, 1.1 * value))
+
+
 def _write(ax: Axes, text: str, at: Any, shift: tuple[int, int], **options: Any) -> None:
     ax.annotate(
         text, at, shift, textcoords="offset points", fontsize="small", usetex=False, **options

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure as Page
 from matplotlib.figure import SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from recsketch._report import views
+from recsketch._report import gate, views
 from recsketch._report.answers import Sketch, Windows
 from recsketch._report.figures import Figure, likeness_figures, report_figures
 from recsketch._report.keys import cells, key_text
@@ -107,6 +107,36 @@ def of_rows(
     return page
 
 
+def of_gate(
+    change: Any,
+    failures: Sequence[Any] | None,
+    counted: Counted,
+    drift: float | None = None,
+    missing: float | None = None,
+    title: str | None = None,
+) -> Page:
+    """A ProfileComparison, with the failures and the limits of its check if there was one."""
+    failed = {(failure.column, failure.reason) for failure in failures or ()}
+    failing = {name for name, _ in failed}
+    ranked = sorted(change.columns.items(), key=lambda c: (c[0] not in failing, -c[1].drift.value))
+    columns = dict(ranked[:MOST_KEYS])
+    remarks = gate.remarks(change)
+    remarks[0] += f" Whiskers are {views.INTERVAL}s."
+    if len(columns) < len(ranked):
+        remarks[0] += f" These are {len(columns)} of {len(ranked):,} columns."
+    if failures is not None:
+        remarks.append(gate.verdict(failures) + " Dashed lines are limits, and red bars fail.")
+    height = _FRAME + _TALL_BAR * max(len(columns), 3)
+    page, (body,) = _page(
+        title or "What changed in each column", counted, remarks, [], [height], apart=True
+    )
+    if columns:
+        ranks.column_changes(body.subplots(1, 3), columns, failed, drift, missing)
+    else:
+        axes.say(body.subplots(), "no column is in both")
+    return page
+
+
 def of_steps(
     windows: Windows, reports: Reports, counted: Counted, title: str | None = None
 ) -> Page:
@@ -153,9 +183,12 @@ def _page(
     remarks: list[str],
     figures: Sequence[Figure],
     heights: list[float],
+    *,
+    apart: bool = False,
 ) -> tuple[Page, list[SubFigure]]:
     """A page with its head, and empty parts of the given heights under it.
 
+    The remarks share a line, unless they stand `apart`.
     It is made without pyplot, so it needs no display and no closing.
     """
     sources = " and ".join(text for _, text in counted.sources)
@@ -165,7 +198,7 @@ def _page(
     is_exact = all(figure.texts.interval in ("exact", "") for figure in figures)
     if figures and is_exact:
         remarks = [*remarks, _EXACT]
-    lines = [text for text in (facts, " ".join(remarks)) if text]
+    lines = [text for text in (facts, *(remarks if apart else [" ".join(remarks)])) if text]
     height = 0.1 + _TITLE * bool(title) + _LINE * (len(lines) + len(figures) + 0.6 * bool(figures))
     page = Page(
         figsize=(_WIDTH, height + sum(heights)),

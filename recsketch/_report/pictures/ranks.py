@@ -1,11 +1,12 @@
 """Pictures with a bar for each key, group or column."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 
 from recsketch._keys import UnknownKey
-from recsketch._report import views
+from recsketch._report import gate, views
 from recsketch._report.answers import Sketch
 from recsketch._report.figures import texts
 from recsketch._report.keys import key_text
@@ -90,3 +91,37 @@ def figure_of_rows(ax: Axes, rows: Sequence[Report], figure: str, title: str) ->
     if is_count:
         axes.whole_ticks(ax.xaxis)
     ax.locator_params("x", nbins=4)
+
+
+def column_changes(
+    panels: Sequence[Axes],
+    columns: Mapping[str, Any],
+    failed: Collection[tuple[str, str]],
+    drift_limit: float | None,
+    missing_limit: float | None,
+) -> None:
+    """Drift, missing values and the key that moved most. `failed` pairs columns with reasons."""
+    drifts = [column.drift for column in columns.values()]
+    gaps = [gate.missing(column) for column in columns.values()]
+    keys, moves = zip(*map(gate.mover, columns.values()), strict=True)
+    left, middle, right = panels
+    axes.bars(left, drifts, [texts(drift, gate.DRIFT_PLACES).value for drift in drifts])
+    for ax, shares in (middle, gaps), (right, moves):
+        points = [_NONE if share is None else 100 * share for share in shares]
+        axes.bars(ax, points, list(map(gate.points, shares)))
+        ax.set_xlabel("percentage points")
+    left.set_xlabel("bits beyond chance")
+    titles = {"Drift": ("drift", "kind"), "Missing values": ("missing",), "Key that moved most": ()}
+    for ax, (title, reasons) in zip(panels, titles.items(), strict=True):
+        axes.begin(ax, title)
+        ax.locator_params("x", nbins=4)
+        for bar, name in zip(ax.patches, columns, strict=True):
+            bar.set_color(axes.LOSS if any((name, r) in failed for r in reasons) else axes.MAIN)
+    if drift_limit is not None:
+        axes.limit(left, drift_limit)
+    if missing_limit is not None:
+        for sign in {1, -1 if min(gaps) < 0 else 1}:
+            axes.limit(middle, sign * 100 * missing_limit)
+    axes.name_bars(left, list(map(key_text, columns)), LONE_LABEL)
+    middle.set_yticks([])
+    axes.name_bars(right, keys, LONE_LABEL)

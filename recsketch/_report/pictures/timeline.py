@@ -1,7 +1,7 @@
 """A figure of each step over time, with its band."""
 
 from collections.abc import Sequence
-from datetime import UTC, timedelta
+from datetime import MAXYEAR, MINYEAR, UTC, timedelta
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,10 @@ _KEY_WIDTH = 40
 
 def without_outliers(reports: Reports, every: timedelta) -> Reports:
     """One wild timestamp must not stretch the axis over decades."""
-    gaps = np.diff(_starts(reports)) / (every / timedelta(days=1))
+    # Databases write the first and the last day of the calendar for "no start" and "no end".
+    if real := [at for at, start in enumerate(reports.names) if MINYEAR < start.year < MAXYEAR]:
+        reports = reports.take(real)
+    gaps = np.diff(_days(reports.names)) / (every / timedelta(days=1))
     runs = np.split(np.arange(len(reports)), np.flatnonzero(gaps > _WIDEST_GAP * len(reports)) + 1)
     sizes = [np.abs(reports.total[run]).sum() for run in runs]
     if max(sizes) < _LEAST_MAIN_SHARE * sum(sizes):
@@ -31,14 +34,14 @@ def without_outliers(reports: Reports, every: timedelta) -> Reports:
     return reports.take(runs[int(np.argmax(sizes))].tolist())
 
 
-def _starts(reports: Reports) -> Floats:
-    """In matplotlib's days."""
-    return np.asarray(dates.date2num(reports.names), np.float64)  # type: ignore[no-untyped-call]
+def _days(times: Sequence[Any]) -> Floats:
+    """As matplotlib counts them."""
+    return np.asarray(dates.date2num(times), np.float64)  # type: ignore[no-untyped-call]
 
 
 def over_time(ax: Axes, reports: Reports, figure: str, every: timedelta) -> None:
     """Each step is a level line. Where no event came, the total is 0 and the others break off."""
-    starts, length = _starts(reports), every / timedelta(days=1)
+    starts, length = _days(reports.names), every / timedelta(days=1)
     is_total = figure == "total"
     bounds = np.tile(reports.total, (3, 1)).T if is_total else getattr(reports, figure)[:, :3]
     times = np.column_stack([starts, starts + length]).ravel()
@@ -57,11 +60,17 @@ def over_time(ax: Axes, reports: Reports, figure: str, every: timedelta) -> None
         ax.yaxis.set_major_formatter(ticker.FuncFormatter(axes.short_number))
     ax.locator_params("y", nbins=5)
     ax.set_xlim(times[0], times[-1])
+    ax.grid(axis="y", color="0.92")
+    # matplotlib's ticks may lie as far outside the axis as it is long, and must be valid dates.
+    first, last = reports.names[0], reports.names[-1]
+    years = last.year - first.year + length / 365 + 1
+    if not MINYEAR < first.year - years < last.year + years < MAXYEAR:
+        ax.set_xticks([starts[0], starts[-1]], views.time_texts([first, last]))
+        return
     locator = dates.AutoDateLocator(UTC)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(locator)
     formatter = dates.ConciseDateFormatter(locator, UTC, show_offset=False)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_formatter(formatter)
-    ax.grid(axis="y", color="0.92")
 
 
 def mark_change(panels: Sequence[Axes], changes: Sequence[Any]) -> None:
@@ -77,7 +86,7 @@ def mark_change(panels: Sequence[Axes], changes: Sequence[Any]) -> None:
     )
     (label,), options = lettered([text], 3 * _KEY_WIDTH)
     for ax in panels:
-        line = ax.axvline(start, color=axes.LOSS, linestyle="--", linewidth=1)
+        line = ax.axvline(_days([start])[0], color=axes.LOSS, linestyle="--", linewidth=1)
     legend = panels[0].legend(
         [line], [label], loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False, borderpad=0
     )
