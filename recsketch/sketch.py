@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from typing import Any, BinaryIO, Self
 
 import numpy as np
@@ -14,9 +13,9 @@ from recsketch import _arguments, _update
 from recsketch._arguments import z_score
 from recsketch._core import State
 from recsketch._estimator import heavy, queries
-from recsketch._estimator.cache import Sampled
 from recsketch._estimator.pairs import inner
-from recsketch._estimator.pairs.kinds import warn_of_mismatch
+from recsketch._estimator.pairs.keys import holding
+from recsketch._estimator.pairs.kinds import KindChecked, warn_of_mismatch
 from recsketch._estimator.sizing import memory_for
 from recsketch._report.notebook import html_table
 from recsketch._storage import format as saved_format
@@ -27,7 +26,7 @@ from recsketch.estimate import Estimate
 __all__ = ["RecursiveSketch"]
 
 
-class RecursiveSketch(Sampled, Storable):
+class RecursiveSketch(KindChecked, Storable):
     """A summary of a stream of keys, in at most `memory` bytes.
 
     A stream that fits is counted exactly. Beyond that each answer is an `Estimate` whose interval
@@ -281,6 +280,8 @@ class RecursiveSketch(Sampled, Storable):
     def count(self, key: object, *, confidence: float = 0.95) -> Estimate:
         """The frequency of one key.
 
+        A key of a kind that the sketch lacks, such as 7 among text, gets an `InputWarning`.
+
         Parameters
         ----------
         key : object
@@ -295,13 +296,38 @@ class RecursiveSketch(Sampled, Storable):
         >>> sketch.count("a")
         <Estimate 3 (exact)>
         """
-        return heavy.count(self._state, key, z_score(confidence))
+        found = heavy.count(self._state, key, z_score(confidence))
+        if not (found.exact and found):
+            self._warn_of_kind(self._state.coder.label(key))
+        return found
+
+    def counts(self, keys: Any, *, confidence: float = 0.95) -> dict[str, NDArray[np.float64]]:
+        """`count` for many keys at once, as the arrays "value", "low" and "high".
+
+        Parameters
+        ----------
+        keys : iterable
+            Any container of keys that `update` takes. A missing value has the count 0.
+        confidence : float
+            The chance that each interval holds the truth.
+
+        Examples
+        --------
+        >>> sketch = RecursiveSketch()
+        >>> sketch.update(["a", "a", "a", "b"])
+        >>> sketch.counts(["b", "c", "a"])["value"]
+        array([1., 0., 3.])
+        """
+        (value, low, high), label = heavy.counts(self._state, keys, z_score(confidence))
+        if not value[low == high].any():
+            self._warn_of_kind(label)
+        return {"value": value, "low": low, "high": high}
 
     def top(self, n: int = 10, *, confidence: float = 0.95) -> list[tuple[Any, Estimate]]:
         """The heaviest keys with their frequencies, largest in magnitude first.
 
-        Keys that cannot be told from noise are left out. A key whose label was not kept comes
-        back as an `UnknownKey`.
+        Keys that cannot be told from noise are left out: see `hidden_below`. A key whose label was
+        not kept comes back as an `UnknownKey`.
 
         Parameters
         ----------
@@ -337,10 +363,9 @@ class RecursiveSketch(Sampled, Storable):
         >>> first.inner(second)
         <Estimate 2 (exact)>
         """
-        with self._hold_with(other):
-            size = inner.inner(self._state, other._state, z_score(confidence))
-        warn_of_mismatch(self, other)
-        return size
+        self._check_other(other)
+        with holding(self._state, other._state):
+            return inner.inner(self._state, other._state, z_score(confidence))
 
     def compare(self, other: RecursiveSketch, *, confidence: float = 0.95) -> Comparison:
         """How this stream and that of `other` differ: shared keys, distances and the top movers.
@@ -362,10 +387,9 @@ class RecursiveSketch(Sampled, Storable):
         >>> first.compare(second).shared
         <Estimate 1 (exact)>
         """
-        with self._hold_with(other):
-            comparison = Comparison._of(self._state, other._state, z_score(confidence))
-        warn_of_mismatch(self, other)
-        return comparison
+        self._check_other(other)
+        with holding(self._state, other._state):
+            return Comparison._of(self._state, other._state, z_score(confidence))
 
     @property
     def total(self) -> int:
@@ -384,6 +408,11 @@ class RecursiveSketch(Sampled, Storable):
         """Whether the stream has always fitted, so that every answer is exact."""
         with self._state as state:
             return state.depth == 0
+
+    @property
+    def hidden_below(self) -> float:
+        """The count below which `top` may leave a key out, as noise. 0 in an exact sketch."""
+        return heavy.hidden_below(self._state)
 
     @property
     def nbytes(self) -> int:
@@ -421,7 +450,8 @@ class RecursiveSketch(Sampled, Storable):
         >>> first.count("a")
         <Estimate 3 (exact)>
         """
-        with self._hold_with(other):
+        self._check_other(other)
+        with holding(self._state, other._state):
             self._state.become(self._state.plus(other._state, 1))
             self._kept = None  # a merge may leave the absolute weight as it was
 
@@ -433,11 +463,11 @@ class RecursiveSketch(Sampled, Storable):
         return self._plus(other, -1) if isinstance(other, RecursiveSketch) else NotImplemented
 
     def _plus(self, other: RecursiveSketch, sign: int) -> Self:
-        with self._hold_with(other):
+        self._check_other(other, stacklevel=4)
+        with holding(self._state, other._state):
             return self._of(self._state.plus(other._state, sign))
 
-    @contextmanager
-    def _hold_with(self, other: RecursiveSketch) -> Iterator[None]:
+    def _check_other(self, other: RecursiveSketch, stacklevel: int = 3) -> None:
         if not isinstance(other, RecursiveSketch):
             raise TypeError(f"other must be a RecursiveSketch, not {type(other).__name__}")
         if self.seed != other.seed:
@@ -445,10 +475,7 @@ class RecursiveSketch(Sampled, Storable):
                 f"sketches of seed {self.seed} and seed {other.seed} cannot be combined; "
                 "make both with one seed"
             )
-        # Every thread takes two locks in the same order, so none can deadlock.
-        first, second = sorted([self._state, other._state], key=id)
-        with first, second:
-            yield
+        warn_of_mismatch(self, other, stacklevel)
 
     # Storing
 

@@ -59,6 +59,9 @@ AGREEMENT = 1.5
 One that has no bias then gains about a tenth of the base's variance.
 """
 
+LOCKSTEP_KEYS = 8
+"""With this many keys of one count in 64 buckets, about one of them in 8,000 is hidden."""
+
 # The prior for the light counts of a join, which the study of joins checks.
 
 PRIOR_ERROR = 0.05

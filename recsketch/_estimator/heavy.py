@@ -4,13 +4,16 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from recsketch._core import State
 from recsketch._estimator import constants
 from recsketch._estimator.counts import VisibleKeys
 from recsketch._estimator.levels import Floats, Levels, noise_of_counts
-from recsketch._estimator.sums import clamped, exactly
+from recsketch._estimator.lookup import look_up
+from recsketch._estimator.sums import Numbers, exactly
 from recsketch._keys import NO_KEY, KeyCoder, UnknownKey
+from recsketch._keys.containers.choice import open_container
 from recsketch._state import readout
 from recsketch._state.slots import KIND_BITS, LABELLED, Slots
 from recsketch.estimate import Estimate
@@ -31,7 +34,7 @@ def margin_among(rivals: Floats | int, z: float) -> Floats:
     return margins
 
 
-def widened(z: float) -> float:
+def widened(z: Numbers) -> Numbers:
     """Student's correction."""
     return z * (1 + z / constants.STUDENT)
 
@@ -41,57 +44,90 @@ def count(state: State, key: object, z: float) -> Estimate:
     if kind == NO_KEY:
         return exactly(0)
     with state:
-        value, admission_error, noise = readout.look_up(state, code)
-        if admission_error is None:
-            return _interval(state, value, max(noise, 0.5), z, z)
-        noise = noise_of_counts(np.array(admission_error), np.array(noise), state.deletions).item()
-        by_chance = luckiest(state.memory)
-        return _interval(
-            state, value, noise, z, z if abs(value) > by_chance * noise else max(z, by_chance)
-        )
+        return _estimates(_counts(state, np.array([code], np.uint64), z))[0]
 
 
-def _interval(state: State, value: int, noise: float, z: float, z_inward: float) -> Estimate:
-    if noise == 0:
-        return exactly(value)
-    outward = math.ceil(widened(z) * noise)
-    inward = max(outward, min(math.ceil(widened(z_inward) * noise), abs(value)))
-    below, above = (inward, outward) if value > 0 else (outward, inward)
-    estimate = Estimate(value, value - below, value + above)
-    return clamped(
-        estimate, -state.absolute_weight if state.deletions else 0, state.absolute_weight
+def counts(state: State, keys: object, z: float) -> tuple[Floats, bytes]:
+    """The rows value, low and high, with 0 for a missing key; and the label of some key, if any."""
+    parts, label = [np.zeros((3, 0))], b""
+    for cells in open_container(keys, state.coder, "keys").chunks():
+        is_key = np.broadcast_to(cells.kinds != NO_KEY, len(cells.codes))
+        label = label or cells.any_label(int(is_key.argmax()), state.coder)
+        with state:
+            parts.append(np.where(is_key, _counts(state, np.ascontiguousarray(cells.codes), z), 0))
+    return np.hstack(parts), label
+
+
+def _counts(state: State, codes: NDArray[np.uint64], z: float) -> Floats:
+    values, errors, noise, hidden = look_up(state, codes)
+    if not errors.any():
+        return np.array([values] * 3)
+    is_held, by_chance = errors >= 0, luckiest(state.memory)
+    noise = np.where(
+        is_held, noise_of_counts(errors, noise, state.deletions), np.maximum(noise, 0.5)
     )
+    is_lucky = is_held & (np.abs(values) <= by_chance * noise)
+    return _intervals(state, values, noise, hidden, z, np.where(is_lucky, max(z, by_chance), z))
+
+
+def _intervals(
+    state: State, values: Floats, noise: Floats, hidden: Floats, z: float, z_inward: Floats
+) -> Floats:
+    """The rows value, low and high. Only a count without noise has an interval of no width."""
+    least = -state.absolute_weight if state.deletions else 0
+    # A reading beyond what is possible shows a noisy neighbour, and not that the count is known.
+    values = np.minimum(np.maximum(values, least), state.absolute_weight)
+    usual = np.ceil(widened(z) * noise)
+    inward = np.maximum(usual, np.minimum(np.ceil(widened(z_inward) * noise), np.abs(values)))
+    outward = np.maximum(usual, np.ceil(hidden))
+    if state.deletions:  # the hidden events may be of either sign
+        inward = np.maximum(inward, outward)
+    lows = np.maximum(values - np.where(values >= 0, inward, outward), least)
+    highs = np.minimum(values + np.where(values >= 0, outward, inward), state.absolute_weight)
+    return np.array([values, lows, highs]) + 0.0
+
+
+def _estimates(intervals: Floats) -> list[Estimate]:
+    return [Estimate(value, low, high, low == high) for value, low, high in intervals.T.tolist()]
 
 
 def top(state: State, n: int, z: float) -> list[tuple[Any, Estimate]]:
     with state:
-        keys, noise = _ranked_keys(state)
+        keys, noise, _ = _ranked_keys(state)
         sizes, chosen = np.abs(keys.counts), np.arange(len(noise))
         if 0 < n < len(sizes):
             chosen = np.flatnonzero(sizes >= np.partition(sizes, -n)[-n])
         order = np.lexsort((keys.codes[chosen], keys.flags[chosen] < LABELLED, -sizes[chosen]))
         chosen = chosen[order[:n]]
-        # Among keys of about one frequency, those with the most noise in their counts come first.
         inexact = np.sort(sizes[noise > 0])
         keys, noise, sizes = keys.take(chosen), noise[chosen], sizes[chosen]
-        rivals = len(inexact) - inexact.searchsorted(sizes - luckiest(state.memory) * noise)
-        margins = margin_among(rivals / np.arange(1, len(chosen) + 1), z)
+        if noise.any():
+            # Among keys of about one frequency, those with the most noise come first.
+            rivals = len(inexact) - inexact.searchsorted(sizes - luckiest(state.memory) * noise)
+            margins = margin_among(rivals / np.arange(1, len(chosen) + 1), z)
+            values, _, _, hidden = look_up(state, keys.codes)
+            found = _estimates(_intervals(state, values, noise, hidden, z, margins))
+        else:
+            found = list(map(exactly, keys.counts.tolist()))
         labels = state.labels.find(keys.codes)
-        columns = (column.tolist() for column in (*keys, noise, margins))
-        return [
-            (
-                key_of(state.coder, code, flags & KIND_BITS, labels.get(code)),
-                _interval(state, value, deviation, z, margin),
-            )
-            for code, value, flags, deviation, margin in zip(*columns, strict=True)
-        ]
+    return [
+        (key_of(state.coder, code, flags & KIND_BITS, labels.get(code)), estimate)
+        for code, flags, estimate in zip(
+            keys.codes.tolist(), keys.flags.tolist(), found, strict=True
+        )
+    ]
 
 
-def _ranked_keys(state: State) -> tuple[Slots, Floats]:
-    """The keys that stand out from the noise, and the deviations of their counts."""
+def hidden_below(state: State) -> float:
+    with state:
+        return _ranked_keys(state)[2]
+
+
+def _ranked_keys(state: State) -> tuple[Slots, Floats, float]:
+    """The keys that stand out from the noise, their deviations, and a count above all others."""
     base = Slots(*readout.base_keys(state))
     if not state.depth:
-        return base, np.zeros(len(base.codes))
+        return base, np.zeros(len(base.codes)), 0.0
     levels = Levels(state)
     # Even an exact count has no rank if any number of unseen keys may be larger.
     base = base.take(np.flatnonzero(np.abs(base.counts) > levels.visible[0]))
@@ -103,8 +139,15 @@ def _ranked_keys(state: State) -> tuple[Slots, Floats]:
     least = np.maximum(
         levels.visible[0] + levels.absorbed(levels.seen), luckiest(state.memory) * worst
     )
-    clear = np.flatnonzero(np.abs(held.counts) > least)
-    return base.followed_by(held.take(clear)), np.append(np.zeros(len(base.codes)), noise[clear])
+    is_clear = np.abs(held.counts) > least
+    left_out = (np.abs(held.counts) + constants.WINDOW * noise)[~is_clear]
+    most = left_out.max(initial=levels.blind + constants.WINDOW * levels.noise.max())
+    clear = np.flatnonzero(is_clear)
+    return (
+        base.followed_by(held.take(clear)),
+        np.append(np.zeros(len(base.codes)), noise[clear]),
+        float(min(math.floor(most), state.absolute_weight) + 1),
+    )
 
 
 def key_of(coder: KeyCoder, code: int, kind: int, label: bytes | None) -> object:

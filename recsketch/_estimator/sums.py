@@ -11,7 +11,7 @@ from recsketch._estimator.sample import Sample
 from recsketch.estimate import Estimate
 
 Function = Callable[[Floats], Floats]
-_Numbers = TypeVar("_Numbers", float, Floats)
+Numbers = TypeVar("Numbers", float, Floats)
 
 NO_PROBES = np.zeros(0)
 
@@ -31,14 +31,14 @@ def clamped(estimate: Estimate, least: float, most: float = math.inf) -> Estimat
     return Estimate(value, low, high)
 
 
-def reach(variance: _Numbers, jump: _Numbers | float, z: float) -> _Numbers:
+def reach(variance: Numbers, jump: Numbers | float, z: float) -> Numbers:
     """How far an interval goes to one side, if the sum moves in steps of `jump`.
 
     This is the score interval of a Poisson count: a sum that came out too low has also too low a
     variance, and one of no keys at all has none.
     """
     half: Any = z * jump / 2
-    distance: _Numbers = z * (half + (variance + half * half) ** 0.5)
+    distance: Numbers = z * (half + (variance + half * half) ** 0.5)
     return distance
 
 

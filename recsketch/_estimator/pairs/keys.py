@@ -1,5 +1,7 @@
 """Lines up the keys that two states know, with what each state says of their counts."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,15 @@ from recsketch._state import readout
 from recsketch._state.slots import Slots, admission_errors
 
 _NONE = np.zeros(0)
+
+
+@contextmanager
+def holding(*states: State) -> Iterator[None]:
+    """Every thread takes the locks in the same order, so none can deadlock."""
+    with ExitStack() as locks:
+        for state in sorted(states, key=id):
+            locks.enter_context(state)
+        yield
 
 
 class Side(NamedTuple):
