@@ -201,7 +201,7 @@ def test_a_small_difference_is_exact():
 def test_entropy_refuses_negative_counts(events):
     sketch = sketch_of(skewed(events), memory="32KiB")
     with pytest.raises(ValueError, match="negative counts"):
-        (sketch - sketch_of({"absent": events // 4})).entropy()
+        (sketch - sketch_of({-1: events // 4})).entropy()
 
 
 def test_entropy_takes_deletions_that_leave_a_distribution():

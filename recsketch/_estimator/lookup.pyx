@@ -75,7 +75,7 @@ cdef inline double noise_of(const Table* table, size_t bucket) noexcept:
 
 
 cdef double count_of_crowd(const Table* table) except -1:
-    """The highest count that far more inexact keys have than half of it, or 0.
+    """The highest count that far more held keys have than half of it, or 0.
 
     Keys of one count may come in lockstep, and two that have cancelled leave no trace at all. So
     any key that looks light may be one of such a crowd.
@@ -88,12 +88,13 @@ cdef double count_of_crowd(const Table* table) except -1:
     memset(largest, 0, sizeof(largest))
     for slot in range(min(table.layout.size[0], <uint32_t>SURVEYED_BUCKETS) * SLOTS):
         count = count_at(table, slot)
-        if error_at(table, slot) and table.noise_floors[0] < count <= MOST_HIDDEN:
+        if 0 < count <= MOST_HIDDEN:
             place = <size_t>(3 * log2(<double>count))
             keys[place], largest[place] = keys[place] + 1, max(largest[place], count)
-    cdef int64_t least = constants.LOCKSTEP_KEYS
+    cdef int64_t least = constants.LOCKSTEP_KEYS, floor = table.noise_floors[0]
     for place in range(BINS - 1, 2, -1):
-        if keys[place] >= least + 2 * keys[place - 3]:
+        # Just above the noise floor counts are scarce only because their keys were turned away.
+        if largest[place] > 2 * floor and keys[place] >= least + 2 * keys[place - 3]:
             return largest[place]
     return 0
 

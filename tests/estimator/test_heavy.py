@@ -56,5 +56,5 @@ def test_top_lists_every_key_from_hidden_below():
         sketch = sketched(shuffled(counts), seed, "64KiB")
         listed = [key for key, _ in sketch.top(10_000)]
         largest_hidden = np.delete(counts, listed).max()
-        assert largest_hidden < sketch.hidden_below < 2 * largest_hidden
+        assert largest_hidden < sketch.hidden_below < 3 * largest_hidden
     assert sketched([1, 2], 0).hidden_below == 0

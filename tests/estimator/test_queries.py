@@ -89,7 +89,7 @@ def test_no_answer_is_impossible(counts, confidence):
             (sketch.moment(3, confidence=confidence), sketch.total, sketch.total**3),
             (sketch.norm(200, confidence=confidence), 1, sketch.total),
             (sketch.entropy(confidence=confidence), 0, math.log2(sketch.total) + 1e-12),
-            (sketch.count("absent", confidence=confidence), 0, sketch.total),
+            (sketch.count(-1, confidence=confidence), 0, sketch.total),
             *((band, 0, sketch.total) for band in sketch.histogram(EDGES, confidence=confidence)),
         ]
         for answer, least, most in ranges:

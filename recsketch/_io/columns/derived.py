@@ -42,18 +42,18 @@ def as_column(values: Any, coder: KeyCoder, nesting: int) -> Column:
 
 def compound(parts: Sequence[Any]) -> Any:
     """One column, or the tuples of several."""
-    return parts[0] if len(parts) == 1 else _Tuples(parts)
+    return parts[0] if len(parts) == 1 else Tuples(parts)
 
 
-class _Tuples(LazyColumn):
+class Tuples(LazyColumn):
     def __init__(self, parts: Sequence[Any]) -> None:
-        self._parts = parts
+        self.parts = parts
 
     def __len__(self) -> int:
-        return len(self._parts[0])
+        return len(self.parts[0])
 
     def column(self, coder: KeyCoder, nesting: int) -> Column:
-        columns = [as_column(part, coder, nesting + 1) for part in self._parts]
+        columns = [as_column(part, coder, nesting + 1) for part in self.parts]
         return row_column(columns, len(self), coder, nesting)
 
 
@@ -61,13 +61,13 @@ class Masked(LazyColumn):
     """A column whose values are missing where they are not `valid`."""
 
     def __init__(self, values: Any, valid: Mask) -> None:
-        self._values, self._valid = values, valid
+        self.values, self.valid = values, valid
 
     def __len__(self) -> int:
-        return len(self._valid)
+        return len(self.valid)
 
     def column(self, coder: KeyCoder, nesting: int) -> Column:
-        return masked_column(as_column(self._values, coder, nesting), self._valid.__getitem__)
+        return masked_column(as_column(self.values, coder, nesting), self.valid.__getitem__)
 
 
 class Constant(LazyColumn):
