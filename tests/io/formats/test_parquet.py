@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from recsketch._io.bytes.source import Source
-from recsketch._io.formats.parquet import reader as parquet
+from recsketch._io.formats.choice import read_chunks
+from recsketch._io.formats.parquet import batches
 from recsketch._io.request import Request
 
 
@@ -22,7 +23,7 @@ def packed(columns, **options):
 
 def batches_of(path, column):
     with open(path, "rb") as file:
-        chunks = parquet.read(Source(file, path, print, lambda _: None), Request((column,)))
+        chunks = read_chunks(Source(file, path, print, lambda _: None), Request((column,)))
         return [chunk.keys[column] for chunk in chunks if chunk.rows]
 
 
@@ -107,7 +108,7 @@ def test_a_row_without_a_weight_is_missing(shell, kind, absent):
 
 @pytest.mark.parametrize("bad", [0.5, float("inf"), 1e30])
 def test_a_bad_weight_names_its_row(shell, monkeypatch, bad):
-    monkeypatch.setattr(parquet, "_MOST_BATCH_ROWS", 2)
+    monkeypatch.setattr(batches, "_MOST_BATCH_ROWS", 2)
     content = packed({"k": [1, 2, 3, 4], "w": [1.0, 1.0, 1.0, bad]})
     assert "row 4:" in shell.refusal("t.parquet", content, "--weight", "w")
 

@@ -1,6 +1,6 @@
 """JSON Lines, or one array. A value keeps its JSON type, and an absent field is missing.
 
-Python's parser defines the result. It reads an array, and the lines that the scanner is not sure of.
+Python's parser defines the result. It reads an array, and lines that the scanner is not sure of.
 """
 
 import itertools

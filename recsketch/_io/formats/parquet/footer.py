@@ -4,15 +4,18 @@ pyarrow copies a whole dictionary into each batch. That is quick and small where
 often, however long they are, and ruinous where there are millions.
 """
 
+import functools
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import IO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from recsketch._io.columns.arrow import TEXT_TYPES
+
+FEW_ROWS = 64
 
 _MAGIC = b"PAR1"
 _JUNCTION_BYTES = 12
@@ -23,6 +26,7 @@ _STRINGS = (*TEXT_TYPES, pa.binary(), pa.large_binary(), pa.binary_view())
 # A plainly stored string takes 4 bytes for its length alone.
 _PLAIN_ROW_BYTES = 4
 _MOST_DICTIONARY_BYTES = 4 << 20
+_SMALL_PAGE_BYTES = 1 << 16
 
 
 def leaves(fields: pa.Schema | list[pa.Field]) -> Iterator[pa.Field]:
@@ -36,6 +40,12 @@ def leaves(fields: pa.Schema | list[pa.Field]) -> Iterator[pa.Field]:
 
 def types_of(schema: pa.Schema) -> dict[str, pa.DataType]:
     return {field.name: field.type for field in leaves(schema)}
+
+
+def extension_of(field: pa.Field) -> str:
+    """pyarrow leaves the name of an extension type that is not registered in the metadata."""
+    stored = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode(errors="replace")
+    return str(getattr(field.type, "extension_name", stored))
 
 
 def is_nested(kind: pa.DataType) -> bool:
@@ -87,47 +97,64 @@ def _value_type(kind: pa.DataType) -> pa.DataType:
     return kind.value_type if pa.types.is_dictionary(kind) else kind
 
 
-def without_categories(table: pq.ParquetFile, names: list[str]) -> pq.FileMetaData:
-    """The footer, changed so that columns saved as categorical are read as plain ones.
+class Columns:
+    """What the footer says of the named columns. All is looked up once, for files that are wide."""
 
-    It stays as it is if one of the named columns, such as a duration, owes its type to the Arrow
-    schema.
-    """
-    saved = types_of(table.schema_arrow)
-    if not any(pa.types.is_dictionary(saved[name]) for name in names):
-        return table.metadata
-    sink = pa.BufferOutputStream()
-    table.metadata.write_metadata_file(sink)
-    footer = without_arrow_schema(sink.getvalue().to_pybytes())
-    bare = types_of(footer.schema.to_arrow_schema())
-    for name in names:
-        kind = _value_type(saved[name])
-        if bare.get(name) not in (_STRINGS if kind in _STRINGS else [kind]):
-            return table.metadata
-    return footer
+    def __init__(self, table: pq.ParquetFile, names: Collection[str]) -> None:
+        self.footer = table.metadata
+        self.types = types_of(table.schema_arrow)
+        self.leaves = {leaf.path: leaf for leaf in table.schema if leaf.path in names}
+        numbers = [(n, leaf.path) for n, leaf in enumerate(table.schema) if leaf.path in names]
+        groups = map(self.footer.row_group, range(self.footer.num_row_groups))
+        self.group_rows: list[int] = []
+        self.row_bytes = dict.fromkeys(names, 0.0)
+        """The most that a row takes in the pages of any row group."""
+        self._stored_bytes = dict.fromkeys(names, 0)
+        self._strings = {name for name in names if _value_type(self.types[name]) in _STRINGS}
+        """Those that pyarrow can read as dictionaries, which are all small."""
+        for group in groups:
+            self.group_rows.append(group.num_rows)
+            for number, name in numbers:
+                self._see(name, group.column(number))
+
+    def _see(self, name: str, chunk: pq.ColumnChunkMetaData) -> None:
+        size = chunk.total_uncompressed_size
+        self._stored_bytes[name] += size
+        self.row_bytes[name] = max(self.row_bytes[name], size / max(chunk.num_values, FEW_ROWS))
+        if name in self._strings and not _has_small_dictionary(chunk):
+            self._strings.remove(name)
+
+    def is_repetitive(self, name: str) -> bool:
+        """Whether its pages are mostly indices into a small dictionary of strings."""
+        plain = _PLAIN_ROW_BYTES * self.footer.num_rows
+        return name in self._strings and 0 < self._stored_bytes[name] < plain
+
+    @functools.cached_property
+    def bare_footer(self) -> pq.FileMetaData:
+        """Under this one, the columns that were saved as categorical are read as plain ones."""
+        sink = pa.BufferOutputStream()
+        self.footer.write_metadata_file(sink)
+        return without_arrow_schema(sink.getvalue().to_pybytes())
+
+    @functools.cached_property
+    def _bare_types(self) -> dict[str, pa.DataType]:
+        return types_of(self.bare_footer.schema.to_arrow_schema())
+
+    def need_bare_footer(self, names: list[str]) -> bool:
+        """Never if one of them, such as a duration, owes its type to the Arrow schema."""
+        kinds = {name: _value_type(self.types[name]) for name in names}
+        return any(pa.types.is_dictionary(self.types[name]) for name in names) and all(
+            self._bare_types.get(name) in (_STRINGS if kind in _STRINGS else [kind])
+            for name, kind in kinds.items()
+        )
 
 
-def repetitive(table: pq.ParquetFile, names: list[str]) -> list[str]:
-    """Those of the columns whose pages are mostly indices into a small dictionary of strings."""
-    footer, kinds = table.metadata, types_of(table.schema_arrow)
-    strings = [name for name in names if _value_type(kinds[name]) in _STRINGS]
-    found = []
-    for pieces in zip(*column_chunks(footer, strings), strict=True):
-        sizes = [piece.total_uncompressed_size for piece in pieces]
-        if (
-            0 < sum(sizes) < _PLAIN_ROW_BYTES * footer.num_rows
-            and max(sizes) <= _MOST_DICTIONARY_BYTES
-            # pyarrow cannot read these as a dictionary.
-            and not any("DELTA" in encoding for piece in pieces for encoding in piece.encodings)
-        ):
-            found.append(pieces[0].path_in_schema)
-    return found
-
-
-def column_chunks(
-    footer: pq.FileMetaData, names: list[str]
-) -> Iterator[list[pq.ColumnChunkMetaData]]:
-    """Those of the named columns, for each row group."""
-    columns = [n for n in range(footer.num_columns) if footer.schema.column(n).path in names]
-    for group in map(footer.row_group, range(footer.num_row_groups)):
-        yield [group.column(n) for n in columns]
+def _has_small_dictionary(chunk: pq.ColumnChunkMetaData) -> bool:
+    """As pyarrow would make it. It adds the plain values of a writer whose dictionary was full."""
+    if any("DELTA" in encoding for encoding in chunk.encodings):  # pyarrow cannot make one.
+        return False
+    size, start = chunk.total_uncompressed_size, chunk.dictionary_page_offset
+    is_far_from_full = bool(start) and chunk.data_page_offset - start < _SMALL_PAGE_BYTES
+    return bool(
+        size <= _MOST_DICTIONARY_BYTES or (is_far_from_full and size < 2 * chunk.num_values)
+    )
