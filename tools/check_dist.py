@@ -50,7 +50,7 @@ def run(command: Sequence[str | Path], folder: Path, **variables: str) -> str:
         errors="replace",
     )
     if result.returncode:
-        sys.exit(f"{result.stdout}\nfailed: {' '.join(map(str, command))}")
+        sys.exit(f"{result.stdout}\nstatus {result.returncode}: {' '.join(map(str, command))}")
     return result.stdout
 
 

@@ -5,14 +5,10 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "hash/wide.h"
+
 #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "recsketch needs a little-endian processor"
-#endif
-
-#if defined(__GNUC__) && !defined(RECSKETCH_PLAIN_C)
-#define rs_prefetch(address) __builtin_prefetch(address)
-#else
-#define rs_prefetch(address) ((void)(address))
 #endif
 
 #define RS_TOP(bytes) (~(UINT64_MAX >> 8 * (bytes)))

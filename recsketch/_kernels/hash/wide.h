@@ -7,16 +7,23 @@
 
 #include "hash/types.h"
 
-#if defined(_MSC_VER) && defined(_M_X64)
+#if defined(RECSKETCH_PLAIN_C)
+#elif defined(__GNUC__) || defined(__clang__)
+#define RS_GCC
+#elif defined(_M_X64) || defined(_M_ARM64)
+#define RS_MSVC
 #include <intrin.h>
 #endif
 
 /* The result type of a loop that must stay a function of its own: inlined in a long function, it
  * would have to share the registers. Cython declares every function of a .pxd file inline. */
-#if defined(__GNUC__) && !defined(RECSKETCH_PLAIN_C)
+#if defined(RS_GCC)
 #pragma GCC diagnostic ignored "-Wattributes"
 #define RS_LOOP __attribute__((noinline)) void
 #define rs_unlikely(condition) __builtin_expect(!!(condition), 0)
+#elif defined(RS_MSVC)
+#define RS_LOOP __declspec(noinline) void
+#define rs_unlikely(condition) (condition)
 #else
 #define RS_LOOP void
 #define rs_unlikely(condition) (condition)
@@ -24,12 +31,15 @@
 
 /* Returns the low half of a * b and stores the high half. */
 static inline uint64_t rs_multiply_wide(uint64_t a, uint64_t b, uint64_t *high) {
-#if defined(__SIZEOF_INT128__) && !defined(RECSKETCH_PLAIN_C)
+#if defined(RS_GCC) && defined(__SIZEOF_INT128__)
     unsigned __int128 product = (unsigned __int128)a * b;
     *high = (uint64_t)(product >> 64);
     return (uint64_t)product;
-#elif defined(_MSC_VER) && defined(_M_X64) && !defined(RECSKETCH_PLAIN_C)
+#elif defined(RS_MSVC) && defined(_M_X64)
     return _umul128(a, b, high);
+#elif defined(RS_MSVC)
+    *high = __umulh(a, b);
+    return a * b;
 #else
     uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
     uint64_t first = a1 * b0 + (a0 * b0 >> 32);
@@ -41,8 +51,12 @@ static inline uint64_t rs_multiply_wide(uint64_t a, uint64_t b, uint64_t *high) 
 
 /* word must not be 0. */
 static inline int rs_trailing_zeros(uint64_t word) {
-#if defined(__GNUC__) && !defined(RECSKETCH_PLAIN_C)
+#if defined(RS_GCC)
     return __builtin_ctzll(word);
+#elif defined(RS_MSVC)
+    unsigned long index;
+    _BitScanForward64(&index, word);
+    return (int)index;
 #else
     uint64_t below = ~word & (word - 1);
     below -= below >> 1 & 0x5555555555555555u;
@@ -53,7 +67,7 @@ static inline int rs_trailing_zeros(uint64_t word) {
 
 /* Adds a step of 1 or -1, and says whether that wrapped. */
 static inline int rs_step_wraps(int16_t *cell, int16_t step) {
-#if defined(__GNUC__) && !defined(RECSKETCH_PLAIN_C)
+#if defined(RS_GCC)
     return __builtin_add_overflow(*cell, step, cell);
 #else
     if (*cell == (step > 0 ? INT16_MAX : INT16_MIN)) return 1;
@@ -63,10 +77,10 @@ static inline int rs_step_wraps(int16_t *cell, int16_t step) {
 }
 
 static inline void rs_prefetch(const void *address) {
-#if defined(__GNUC__) && !defined(RECSKETCH_PLAIN_C)
+#if defined(RS_GCC)
     __builtin_prefetch(address);
     __asm__ volatile(""); /* or GCC would drop a function or loop that only prefetches */
-#elif defined(_MSC_VER) && defined(_M_X64) && !defined(RECSKETCH_PLAIN_C)
+#elif defined(RS_MSVC) && defined(_M_X64)
     _mm_prefetch((const char *)address, _MM_HINT_T0);
 #else
     (void)address;
@@ -76,7 +90,7 @@ static inline void rs_prefetch(const void *address) {
 /* Unlike a prefetch, which a busy CPU may drop, this always brings the line. */
 static inline void rs_touch(const void *address) { (void)*(const volatile char *)address; }
 
-/* Hashing leaves the memory bus idle. The address may be past the array: a prefetch cannot fault. */
+/* Hashing leaves the memory bus idle. A prefetch past the array cannot fault. */
 static inline void rs_prefetch_next_block(const uint64_t *code) {
     rs_prefetch((const void *)((uintptr_t)code + RS_BLOCK_KEYS * sizeof *code));
 }

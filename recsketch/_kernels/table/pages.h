@@ -12,8 +12,9 @@
 /* With small pages, nearly every key of a large table would miss the TLB. A refusal is harmless. */
 static inline void rs_ask_for_huge_pages(void *start, size_t bytes) {
 #if defined(MADV_HUGEPAGE) && !defined(RECSKETCH_PLAIN_C)
-    size_t to_page = (0 - (uintptr_t)start) % 4096;
-    madvise((char *)start + to_page, (bytes - to_page) / 4096 * 4096, MADV_HUGEPAGE);
+    const size_t page = 1 << 16; /* the largest that Linux on Arm uses, and so a multiple of all */
+    size_t to_page = (0 - (uintptr_t)start) % page;
+    madvise((char *)start + to_page, (bytes - to_page) / page * page, MADV_HUGEPAGE);
     /* A page that is read before it is written gets split into small ones. */
     for (size_t i = 0; i < bytes; i += 1 << 20) ((volatile char *)start)[i] = 0;
 #else
