@@ -4,7 +4,7 @@ import os
 
 from recsketch._state.cpu import supported
 
-NAMES = ("portable", "avx2", "avx512")  # in the order of _kernels/simd/backends.pxd
+NAMES = ("portable", "avx2", "avx512", "neon")  # in the order of _kernels/simd/backends.pxd
 AVAILABLE = tuple(name for name, present in zip(NAMES, supported(), strict=True) if present)
 
 
@@ -21,13 +21,14 @@ ACTIVE = _choose(os.environ.get("RECSKETCH_BACKEND", "").strip().lower())
 
 
 def backend() -> str:
-    """Name the kernels in use: "avx512", "avx2" or "portable". All give the same results.
+    """Name the kernels in use: "avx512", "avx2", "neon" or "portable".
 
-    The fastest that the CPU has is chosen on import, unless RECSKETCH_BACKEND names another.
+    All give the same results. The widest that the CPU has is chosen on import, unless the
+    environment variable RECSKETCH_BACKEND names another.
 
     Examples
     --------
-    >>> backend() in ("avx512", "avx2", "portable")
+    >>> backend() in ("avx512", "avx2", "neon", "portable")
     True
     """
     return NAMES[ACTIVE]

@@ -1,8 +1,8 @@
 """What this CPU can run."""
 
-from recsketch._kernels.simd.backends cimport has_avx2, has_avx512
+from recsketch._kernels.simd.backends cimport HAS_NEON, has_avx2, has_avx512
 
 
 def supported():
-    """Whether the portable, the AVX2 and the AVX-512 kernels can run."""
-    return True, has_avx2(), has_avx512()
+    """Whether the portable, AVX2, AVX-512 and NEON kernels can run."""
+    return True, has_avx2(), has_avx512(), HAS_NEON

@@ -1,4 +1,4 @@
-/* The AVX2 forms of hash_code (hashing.pxd) and of the stages in portable.pxd. */
+/* The AVX2 forms of hash_code (polynomial.pxd) and of the stages in portable.pxd. */
 #ifndef RECSKETCH_AVX2_H
 #define RECSKETCH_AVX2_H
 
@@ -12,7 +12,6 @@
 #if RS_X86
 #define RS_AVX2 static inline RS_TARGET("avx2,popcnt")
 #define RS_LOAD(address) _mm256_loadu_si256((const __m256i *)(address))
-#define RS_LANE_WEIGHTS INT64_C(0x08090A0B0C0D0E0F)
 #define RS_STORE(address, value) _mm256_storeu_si256((__m256i *)(address), value)
 
 /* Other compilers interleave independent operations unasked. */
@@ -135,7 +134,6 @@ RS_AVX2 __m256i rs_match_pair_256(const uint16_t *held, const uint32_t *first, _
     return _mm256_cmpeq_epi16(wanted, rs_load_pairs_256(held + first[0], held + first[4]));
 }
 
-/* Lane i weighs 15 - i. So 15 less a key's sum is its lane, or under 0 if several match. */
 RS_AVX2 __m256i rs_weigh_lanes_256(__m256i first_pair, __m256i second_pair) {
     __m256i weights = _mm256_set1_epi64x(RS_LANE_WEIGHTS);
     weights = _mm256_and_si256(_mm256_packs_epi16(first_pair, second_pair), weights);

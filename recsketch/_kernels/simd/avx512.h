@@ -1,4 +1,4 @@
-/* The AVX-512 forms of hash_code (hashing.pxd) and of the stages in portable.pxd. */
+/* The AVX-512 forms of hash_code (polynomial.pxd) and of the stages in portable.pxd. */
 #ifndef RECSKETCH_AVX512_H
 #define RECSKETCH_AVX512_H
 

@@ -11,6 +11,7 @@ from recsketch._kernels.simd.portable cimport locate_block, match_block, pack_bl
 cdef extern from "simd/cpu.h" nogil:
     bint has_avx2 "rs_has_avx2" ()
     bint has_avx512 "rs_has_avx512" ()
+    const bint HAS_NEON "RS_NEON"
 
 cdef extern from "simd/avx2.h" nogil:
     void rs_hash_avx2(const Quartic*, const uint64_t*, size_t, uint64_t*)
@@ -25,12 +26,22 @@ cdef extern from "simd/avx512.h" nogil:
     void rs_match_avx512(const uint16_t*, size_t, Block*)
     void rs_pack_avx512(const uint64_t*, const uint64_t*, size_t, Block*)
 
+cdef extern from "simd/neon.h" nogil:
+    void rs_locate_neon(const Layout*, const uint64_t*, size_t, Block*)
+    void rs_match_neon(const uint16_t*, size_t, Block*)
+
 
 cdef enum:
     PORTABLE = 0
     AVX2 = 1
     AVX512 = 2
+    NEON = 3
     LANES = 16  # the stages after hashing take a multiple of this many keys
+
+
+cdef inline bint uses_avx(int backend) noexcept nogil:
+    """Only these hash in vectors, and prefetch the next block's codes as they do."""
+    return backend == AVX2 or backend == AVX512
 
 
 cdef inline void hash_codes(
@@ -39,7 +50,7 @@ cdef inline void hash_codes(
     """hash_code of any number of codes."""
     cdef size_t i, run, done = 0
     cdef Quartic local
-    while backend != PORTABLE and count - done >= LANES:
+    while uses_avx(backend) and count - done >= LANES:
         run = min(count - done, <size_t>BLOCK_KEYS) // LANES * LANES
         if backend == AVX512:
             rs_hash_avx512(quartic, codes + done, run, hashes + done)
@@ -59,6 +70,8 @@ cdef inline void locate(
         rs_locate_avx512(layout, hashes, count, block)
     elif backend == AVX2:
         rs_locate_avx2(layout, hashes, count, block)
+    elif backend == NEON:
+        rs_locate_neon(layout, hashes, count, block)
     else:
         locate_block(layout, hashes, count, block)
 
@@ -70,6 +83,8 @@ cdef inline void match_fingerprints(
         rs_match_avx512(fingerprints, count, block)
     elif backend == AVX2:
         rs_match_avx2(fingerprints, count, block)
+    elif backend == NEON:
+        rs_match_neon(fingerprints, count, block)
     else:
         match_block(fingerprints, count, block)
 
@@ -95,6 +110,6 @@ cdef inline uint64_t search(
     """
     if base.wide:
         return search_word(base[0], True, codes, slots, searching, ahead)
-    if backend == PORTABLE:
+    if not uses_avx(backend):
         return search_word(base[0], False, codes, slots, searching, ahead)
     return rs_search_avx2(base.lines, codes, slots, searching, ahead)

@@ -2,12 +2,17 @@
 #ifndef RECSKETCH_CPU_H
 #define RECSKETCH_CPU_H
 
+#if defined(__GNUC__) || defined(__clang__)
+#define RS_TARGET(features) __attribute__((target(features)))
+#else
+#define RS_TARGET(features)
+#endif
+
 #if defined(RECSKETCH_PLAIN_C)
 #define RS_X86 0
 #elif defined(__x86_64__) && defined(__GNUC__)
 #define RS_X86 1
 #include <immintrin.h>
-#define RS_TARGET(features) __attribute__((target(features)))
 
 static inline int rs_has_avx2(void) {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("popcnt");
@@ -18,11 +23,11 @@ static inline int rs_has_avx512(void) {
            __builtin_cpu_supports("avx512cd") && __builtin_cpu_supports("avx512dq") &&
            __builtin_cpu_supports("avx512bw");
 }
-#elif defined(_M_X64) && defined(_MSC_VER) && !defined(__clang__) && !defined(_M_ARM64EC)
+/* Before version 19, clang-cl declares only the intrinsics that the whole file may use. */
+#elif defined(_M_X64) && !defined(_M_ARM64EC) && (!defined(__clang__) || __clang_major__ >= 19)
 #define RS_X86 1
 #include <immintrin.h>
 #include <intrin.h>
-#define RS_TARGET(features)
 
 /* The CPU must list the features, and the operating system must save their registers. */
 static inline int rs_has(unsigned features, unsigned registers) {
@@ -41,6 +46,14 @@ static inline int rs_has_avx512(void) {
 }
 #else
 #define RS_X86 0
+#endif
+
+/* Every 64-bit Arm has NEON. */
+#if defined(__aarch64__) && defined(__ARM_NEON) && !defined(RECSKETCH_PLAIN_C)
+#define RS_NEON 1
+#include <arm_neon.h>
+#else
+#define RS_NEON 0
 #endif
 
 #if !RS_X86

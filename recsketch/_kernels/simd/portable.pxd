@@ -1,69 +1,83 @@
-# The stages of a block, for any CPU. avx2.h and avx512.h give the same results.
+# The stages of a block, for any CPU. The headers beside this file give the same results.
+#
+# A stage has one loop that looks things up, and one of arithmetic that compilers vectorize.
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 from recsketch._kernels.hash.address cimport (
-    CELLS, SLOTS, Block, Layout, fingerprint_of, in_base, level_bucket, minus_of, plus_of
+    BLOCK_KEYS, CELLS, SLOTS, Block, Layout, fingerprint_of, in_base, level_bucket, minus_of,
+    plus_of
 )
-from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, lane_of, lanes_of, used_lanes
 from recsketch._kernels.hash.field cimport prefetch, trailing_zeros
+from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, lane_of, lanes_of, used_lanes
 
 
 cdef extern from "simd/positions.h" nogil:
     size_t list_positions "rs_list_positions" (const uint64_t* bitmap, size_t count, uint8_t* out)
 
 
+cdef inline void to_bitmap(const uint8_t* flags, size_t count, uint64_t* bitmap) noexcept nogil:
+    """Each flag is 0 or 1. A product gathers eight of them in its top byte."""
+    cdef uint64_t eight
+    cdef size_t i
+    for i in range(count // 8):
+        memcpy(&eight, flags + 8 * i, 8)
+        (<uint8_t*>bitmap)[i] = <uint8_t>(eight * 0x0102040810204080ULL >> 56)
+
+
 cdef inline void locate_block(
     const Layout* layout, const uint64_t* hashes, size_t count, Block* block
 ) noexcept nogil:
     cdef Layout local = layout[0]  # so that the stores below cannot alias it
+    cdef uint8_t flags[BLOCK_KEYS]
     cdef uint32_t bucket, deep
-    cdef uint64_t hashed, bits
-    cdef size_t i, word
-    for word in range((count + 63) // 64):
-        bits = 0
-        for i in range(64 * word, min(64 * word + 64, count)):
-            deep = in_base(&local, hashes[i])
-            block.bucket[i] = level_bucket(&local, hashes[i]) & (deep - 1)
-            bits |= <uint64_t>deep << i % 64
-        block.in_base[word] = bits
+    cdef uint64_t hashed
+    cdef size_t i
     for i in range(count):
-        hashed, bucket = hashes[i], block.bucket[i]
+        block.bucket[i] = level_bucket(&local, hashes[i])
+    for i in range(count):
+        hashed = hashes[i]
+        deep = in_base(&local, hashed)
+        bucket = block.bucket[i] & (deep - 1)
+        flags[i], block.bucket[i] = <uint8_t>deep, bucket
         block.plus[i] = bucket * CELLS + plus_of(hashed)
         block.minus[i] = bucket * CELLS + minus_of(hashed)
         block.fingerprints[i] = fingerprint_of(hashed) * <uint32_t>0x10001
+    to_bitmap(flags, count, block.in_base)
 
 
-cdef inline uint64_t four_fingerprints(const uint16_t* fingerprints) noexcept nogil:
-    """Compilers make this one load."""
-    return fingerprints[0] | <uint64_t>fingerprints[1] << 16 | <uint64_t>fingerprints[2] << 32 | (
-        <uint64_t>fingerprints[3] << 48
-    )
+cdef inline uint64_t equal_fields(const uint16_t* fingerprints, uint64_t wanted) noexcept nogil:
+    """The top bit of each of four fingerprints that equals its field of `wanted`."""
+    cdef uint64_t four, tops = 0x8000800080008000ULL
+    memcpy(&four, fingerprints, 8)
+    return (tops - (four ^ wanted)) & tops  # a field keeps that bit only if nothing is taken
 
 
 cdef inline uint32_t lanes_with(const uint16_t* fingerprints, uint16_t wanted) noexcept nogil:
     """A bit for each slot of the bucket that has this fingerprint."""
-    cdef uint64_t ones = 0x0001000100010001ULL, tops = ones << 15, spread = wanted * ones
-    # A field keeps its top bit only if nothing is taken from it.
-    cdef uint64_t lower = (tops - (four_fingerprints(fingerprints) ^ spread)) & tops
-    cdef uint64_t upper = (tops - (four_fingerprints(fingerprints + 4) ^ spread)) & tops
-    return <uint32_t>((lower >> 15 | upper >> 11) * 0x0100020004000800ULL >> 56)
+    cdef uint64_t spread = wanted * 0x0001000100010001ULL
+    cdef uint64_t equal = equal_fields(fingerprints, spread) >> 15
+    equal |= equal_fields(fingerprints + 4, spread) >> 11
+    return <uint32_t>(equal * 0x0100020004000800ULL >> 56)
 
 
 cdef inline void match_block(const uint16_t* held, size_t count, Block* block) noexcept nogil:
-    cdef size_t i, word
-    cdef uint64_t bits
-    cdef uint32_t lanes, lane
-    for word in range((count + 63) // 64):
-        bits = 0
-        for i in range(64 * word, min(64 * word + 64, count)):
-            lanes = lanes_with(
-                held + <size_t>block.bucket[i] * SLOTS, <uint16_t>block.fingerprints[i]
-            )
-            lane = trailing_zeros(lanes | 1 << SLOTS) & -<int>(lanes & lanes - 1 == 0)
-            block.slots[i] = block.bucket[i] * SLOTS + lane
-            bits |= <uint64_t>(lanes == 0) << i % 64
-        block.unmatched[word] = bits
+    """Sums the weights of the matching slots, as RS_LANE_WEIGHTS in positions.h explains."""
+    cdef uint8_t sums[BLOCK_KEYS]
+    cdef const uint16_t* bucket
+    cdef uint64_t spread, equal
+    cdef size_t i
+    for i in range(count):
+        bucket = held + <size_t>block.bucket[i] * SLOTS
+        spread = block.fingerprints[i] * 0x100000001ULL
+        # Its bytes are the slots 0, 4, 1, 5, 2, 6, 3 and 7.
+        equal = equal_fields(bucket, spread) >> 15 | equal_fields(bucket + 4, spread) >> 7
+        sums[i] = <uint8_t>(equal * 0x0F0B0E0A0D090C08ULL >> 56)
+    for i in range(count):
+        block.slots[i] = block.bucket[i] * SLOTS + <uint8_t>(15 - min(sums[i], <uint8_t>15))
+        sums[i] = sums[i] == 0
+    to_bitmap(sums, count, block.unmatched)
 
 
 cdef inline void pack_block(

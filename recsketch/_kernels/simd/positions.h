@@ -6,8 +6,10 @@
 #include <stdint.h>
 
 #define RS_EACH_BYTE UINT64_C(0x0101010101010101)
+/* Slot i weighs 15 - i. So 15 less a key's sum is its slot, or under 0 if several match. */
+#define RS_LANE_WEIGHTS INT64_C(0x08090A0B0C0D0E0F)
 
-/* Each macro decides one more bit, from the highest, and calls `set` with its index if it is set. */
+/* Each macro decides one more bit, from the highest, and calls `set` with the index of a 1. */
 #define RS_BITS_1(set, x) (x), set(x, 0)
 #define RS_BITS_2(set, x) RS_BITS_1(set, x), RS_BITS_1(set, set(x, 1))
 #define RS_BITS_3(set, x) RS_BITS_2(set, x), RS_BITS_2(set, set(x, 2))
@@ -23,7 +25,7 @@
 static const uint64_t rs_set_bits[256] = {RS_BITS_8(RS_SHIFT_IN, UINT64_C(0))};
 static const uint8_t rs_bit_counts[256] = {RS_BITS_8(RS_COUNT, 0)};
 
-/* Lists the set bits among the first `count`, and returns how many. It writes up to 8 bytes more. */
+/* Lists the set bits among the first `count`, and returns how many. Writes up to 8 bytes more. */
 static inline size_t rs_list_positions(const uint64_t *bitmap, size_t count, uint8_t *list) {
     uint8_t *end = list;
     for (size_t start = 0; start < count; start += 64) {
