@@ -160,7 +160,9 @@ def main() -> None:
         found = digests()
         for part, digest in found.items():
             print(f"{name:9}{part:12}{digest}", "" if digest == pinned.get(part) else "DIFFERS")
-        require(found == pinned, f"the saved bytes are not those of {PINNED.name}")
+        require(
+            found == pinned, f"other bytes than {PINNED.name} has; if that is meant, `make pin`"
+        )
     check_command_line()
     print(f"Python {platform.python_version()}, NumPy {np.__version__},", *backends.AVAILABLE)
 
