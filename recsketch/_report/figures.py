@@ -14,10 +14,12 @@ _MEASURES = {
     "shared": ("shared", "keys on both sides"),
     "only_first": ("only {first}", "keys that are gone"),
     "only_second": ("only {second}", "keys that are new"),
+    "containment": ("containment", "part of the earlier keys that remain"),
     "jaccard": ("Jaccard", "shared keys over all keys"),
     "cosine": ("cosine", "1 if the heavy keys are alike"),
     "total_variation": ("total variation", "part of the mix that moved, 0 to 1"),
     "jensen_shannon": ("Jensen-Shannon", "divergence in bits, 0 to 1"),
+    "drift": ("drift", "that divergence less what chance gives"),
 }
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from recsketch._errors import counted as number_of
 from recsketch._report import views
 from recsketch._report.figures import texts
-from recsketch._report.json import _estimate, _key
+from recsketch._report.json import estimate_json, key_json
 from recsketch._report.keys import key_text
 from recsketch._report.layout import Column, Kind, Note, Table, View
 from recsketch._report.model import Counted
@@ -86,10 +86,12 @@ def as_json(change: Any, failures: Sequence[Any] | None, top: int) -> str:
     def fields(column: Any) -> dict[str, Any]:
         moves = column.comparison.top(top)
         return {
-            "drift": json.loads(_estimate(column.drift)),
+            "drift": json.loads(estimate_json(column.drift)),
             "missing_change": column.missing,
             "kind": column.kind,
-            "top": [{"key": json.loads(_key(k)), **json.loads(_estimate(e))} for k, e in moves],
+            "top": [
+                {"key": json.loads(key_json(k)), **json.loads(estimate_json(e))} for k, e in moves
+            ],
         }
 
     report = {

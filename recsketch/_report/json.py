@@ -7,6 +7,7 @@ groups that is several times as fast as `json.dumps` of their dictionaries.
 import json
 import math
 from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
 from itertools import pairwise
 from json.encoder import encode_basestring_ascii
 from typing import Any
@@ -20,6 +21,7 @@ from recsketch._report.keys import key_text
 from recsketch._report.model import Likeness, Report
 from recsketch._report.reports import Floats, Reports, estimate_array
 from recsketch.estimate import Estimate
+from recsketch.recursion import Trace
 
 # Python will write any integer below this.
 _LONGEST_INTEGER_BITS = 2048
@@ -34,9 +36,30 @@ def report_json(report: Report) -> str:
     (fields,) = _reports(Reports.of_reports([None], [report]))
     if report.change:
         before, after, moved, likeness = report.change
-        fields += f', "before": {before}, "after": {after}, "moved": {_estimate(moved)}'
+        fields += f', "before": {before}, "after": {after}, "moved": {estimate_json(moved)}'
         fields += f', "comparison": {_likeness(likeness) if likeness else "null"}'
+    if report.traces:
+        traces = (f'"{order}": {_trace(trace)}' for order, trace in report.traces.items())
+        fields += f', "trace": {{{", ".join(traces)}}}'
     return f"{{{fields}}}"
+
+
+def _trace(trace: Trace) -> str:
+    levels = ", ".join(
+        f'{{"j": {j}, "size": {json.dumps(size)}, "correction": {_number(correction)}, '
+        f'"total": {_number(total)}}}'
+        for j, size, correction, total in trace
+    )
+    added = (f"{json.dumps(name)}: {_number(value)}" for name, value in trace.adjustments.items())
+    return f'{{"levels": [{levels}], "adjustments": {{{", ".join(added)}}}}}'
+
+
+def live_json(start: datetime, report: Report, likeness: Likeness | None) -> str:
+    """A step, and how it differs from the one before."""
+    drift = estimate_json(likeness.measures["drift"]) if likeness else "null"
+    mover = _move(*likeness.top[0]) if likeness and likeness.top else "null"
+    fields = report_json(report)[1:-1]
+    return f'{{"start": "{start.isoformat()}", {fields}, "drift": {drift}, "mover": {mover}}}'
 
 
 def profile_json(reports: Reports) -> Iterator[str]:
@@ -47,7 +70,7 @@ def profile_json(reports: Reports) -> Iterator[str]:
 
 def groups_json(reports: Reports) -> Iterator[str]:
     yield '{"groups": ['
-    yield from _listed(reports, lambda name: f'{{"group": {_key(name)}, ')
+    yield from _listed(reports, lambda name: f'{{"group": {key_json(name)}, ')
     yield "]}"
 
 
@@ -107,16 +130,20 @@ def _keys(keys: Sequence[Any]) -> list[str]:
     try:
         return list(map(encode_basestring_ascii, keys))
     except TypeError:  # Not all are text.
-        return list(map(_key, keys))
+        return list(map(key_json, keys))
 
 
 def _likeness(likeness: Likeness) -> str:
-    measures = "".join(f'"{name}": {_estimate(e)}, ' for name, e in likeness.measures.items())
-    top = (f'{{"key": {_key(key)}, {_estimate(move)[1:]}' for key, move in likeness.top)
+    measures = "".join(f'"{name}": {estimate_json(e)}, ' for name, e in likeness.measures.items())
+    top = (_move(key, move) for key, move in likeness.top)
     return f'{{{measures}"top": [{", ".join(top)}]}}'
 
 
-def _estimate(estimate: Estimate) -> str:
+def _move(key: object, move: Estimate) -> str:
+    return f'{{"key": {key_json(key)}, {estimate_json(move)[1:]}'
+
+
+def estimate_json(estimate: Estimate) -> str:
     return _estimates(estimate_array([estimate]))[0]
 
 
@@ -153,7 +180,7 @@ def _number(number: float) -> str:
     return repr(number) if math.isfinite(number) else "null"
 
 
-def _key(key: object) -> str:
+def key_json(key: object) -> str:
     """A key that JSON has no type for becomes an object, so that it cannot pass for text."""
     if isinstance(key, str):
         return encode_basestring_ascii(key)
@@ -162,7 +189,7 @@ def _key(key: object) -> str:
     if key is None or isinstance(key, UnknownKey):
         return "null"
     if isinstance(key, tuple):
-        return f"[{', '.join(map(_key, key))}]"
+        return f"[{', '.join(map(key_json, key))}]"
     if isinstance(key, bool) or (isinstance(key, float) and math.isfinite(key)):
         return json.dumps(key)
     text = key.decode("latin-1") if isinstance(key, bytes) else key_text(key)

@@ -1,6 +1,6 @@
 """Tables and notes of plain text, which the terminal and HTML each set in their own way."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -31,8 +31,8 @@ class Table(NamedTuple):
         return headings if any(headings) else []
 
     @property
-    def rows(self) -> list[tuple[str, ...]]:
-        return list(zip(*(column.cells for column in self.columns), strict=True))
+    def rows(self) -> Iterator[tuple[str, ...]]:
+        return zip(*(column.cells for column in self.columns), strict=True)
 
 
 class Note(NamedTuple):

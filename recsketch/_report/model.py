@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 from recsketch._report.answers import Comparison, Sketch, Windows
 from recsketch.estimate import Estimate
+from recsketch.recursion import Trace
 
 USUAL_ORDERS = (2.0, 3.0)
 _MOST_STEPS_COMPARED = 2000
 MEASURES = (
-    *("shared", "only_first", "only_second"),
-    *("jaccard", "cosine", "total_variation", "jensen_shannon"),
+    *("shared", "only_first", "only_second", "containment"),
+    *("jaccard", "cosine", "total_variation", "jensen_shannon", "drift"),
 )
 
 
@@ -81,6 +82,8 @@ class Report:
     most_keys: int = 0
     """How many top keys were asked for."""
     change: Change | None = None
+    traces: dict[str, Trace] = field(default_factory=dict)
+    """How the recursion came to each moment, if that was asked for."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -153,4 +156,4 @@ def largest_changes(windows: Windows) -> Sequence[Any]:
         changes = windows.changes(3) if len(windows) <= _MOST_STEPS_COMPARED else []
     except ValueError:  # Negative counts have no shares.
         return []
-    return [change for change in changes if change.comparison.total_variation.low > 0]
+    return [change for change in changes if change.comparison.drift.value > 0]

@@ -79,20 +79,20 @@ class Reports:
         return len(self.names)
 
     def __getitem__(self, place: int) -> Report:
-        distinct = _estimate(self.distinct[place])
+        distinct = estimate_of(self.distinct[place])
         assert distinct is not None
         top = [
             TopKey(self.top_keys[at], count, float(self.top_shares[at]))
             for at in range(self.top_starts[place], self.top_starts[place + 1])
-            if (count := _estimate(self.top_counts[at]))
+            if (count := estimate_of(self.top_counts[at]))
         ]
         return Report(
             int(self.total[place]),
             int(self.missing[place]),
             distinct,
-            _estimate(self.entropy[place]),
-            _estimate(self.skew[place]),
-            {name: _estimate(moment[place]) for name, moment in self.moments.items()},
+            estimate_of(self.entropy[place]),
+            estimate_of(self.skew[place]),
+            {name: estimate_of(moment[place]) for name, moment in self.moments.items()},
             top,
         )
 
@@ -142,7 +142,7 @@ def estimate_array(estimates: Iterable[Estimate | None]) -> Floats:
     return np.array(rows, np.float64).reshape(-1, 4)
 
 
-def _estimate(row: Floats) -> Estimate | None:
+def estimate_of(row: Floats) -> Estimate | None:
     value, low, high, exact = row.tolist()
     return None if math.isnan(value) else Estimate(value, low, high, bool(exact))
 

@@ -4,6 +4,8 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
 from typing import NamedTuple
 
 from recsketch._report.keys import cells, shortened
@@ -24,7 +26,8 @@ def tell(message: str) -> None:
     """One line on standard error. Names of files and cells may hold anything, so it is escaped."""
     line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message.strip())
     if sys.stderr:
-        print(f"recsketch: {line}", file=sys.stderr)
+        with suppress(OSError):  # After SIGHUP there is no terminal, but still a sketch to save.
+            print(f"recsketch: {line}", file=sys.stderr)
 
 
 def terminal_width() -> int | None:
@@ -41,7 +44,8 @@ def print_view(view: View) -> None:
     """A terminal gets its own width, and with rich, styles."""
     width = terminal_width()
     if width is None or not _print_styled(view, width):
-        print(as_text(view, width))
+        for line in _lines(view, width):
+            print(line.text)
 
 
 def _print_styled(view: View, width: int) -> bool:
@@ -77,7 +81,7 @@ def _table_lines(table: Table, width: int | None) -> Iterator[_Line]:
     *kinds, last_kind = (column.kind for column in table.columns)
     *sizes, last_size = map(_width, table.columns)
     rows = [(table.headings, "bold")] if table.headings else []
-    for (*first, last), style in [*rows, *((row, "") for row in table.rows)]:
+    for (*first, last), style in chain(rows, ((row, "") for row in table.rows)):
         start = "".join(cell + _GAP for cell in map(_padded, first, kinds, sizes))
         if last_kind is Kind.WORDS and width is not None:
             texts = _with_words(start, last, width, last_size)
@@ -110,7 +114,7 @@ def _with_short_keys(columns: list[Column], width: int) -> list[Column]:
 
 
 def _width(column: Column) -> int:
-    return max(map(cells, [column.heading, *column.cells]))
+    return max(map(cells, chain([column.heading], column.cells)))
 
 
 def _padded(text: str, kind: Kind, size: int) -> str:

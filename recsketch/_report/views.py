@@ -1,8 +1,12 @@
 """Each kind of report, laid out as tables and notes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, time
+from functools import partial
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from recsketch._report.answers import Comparison, Groups, Sketch
 from recsketch._report.figures import (
@@ -24,7 +28,7 @@ from recsketch._report.model import (
     TopKey,
     stream_report,
 )
-from recsketch._report.reports import Reports
+from recsketch._report.reports import Floats, Reports, estimate_of
 from recsketch.estimate import Estimate
 
 INTERVAL = "95% interval"
@@ -33,10 +37,13 @@ _UNKNOWN = Counted()
 _KEYS, _ROWS = 5, 20
 _LEAST_SHARE = 1e-6
 _HEADING_WIDTH = 20
+_NO_KEY = "(none stands out)"
 _LEGEND = "An entropy of n bits is like 2^n equally common keys. Skew is 1 if all counts are equal."
-
-# For each figure, its estimate in each row, and the most decimals to show.
-_Estimates = dict[str, tuple[Sequence[Estimate | None], int]]
+_RECURSION = (
+    "Level j has about one key in 2^j, and its core is the heavy ones among them. Its total is "
+    "twice the one above, plus a correction for the keys of the core."
+)
+_NO_RECURSION = "All keys fit, so the base is exact and there is no other level."
 
 
 def of_sketch(sketch: Sketch) -> View:
@@ -80,6 +87,11 @@ def of_report(report: Report, counted: Counted = _UNKNOWN) -> View:
     if report.change and (likeness := report.change.likeness):
         figures = likeness_figures(likeness, "before", "after")
         view += [figure_table(figures, "The mix of keys, whatever the volume"), *_moves(likeness)]
+    for order, trace in report.traces.items():
+        lines = Column("", Kind.NAME, str(trace).splitlines())
+        view.append(Table([lines], f"F_{order}, level by level"))
+    if report.traces:
+        view.append(Note(_RECURSION if len(trace) > 1 else _NO_RECURSION))
     return view + [Note(text, warns=True) for text in report.notes]
 
 
@@ -154,7 +166,6 @@ def _percent_places(share: float) -> int:
 
 def of_rows(reports: Reports, name: str, counted: Counted = _UNKNOWN) -> View:
     """One row for each report. `name` says of what: "column", "group" or "start"."""
-    rows = [reports[place] for place in range(len(reports))]
     if name == "start":
         columns = [Column("start (UTC)", Kind.NAME, time_texts(reports.names))]
     else:
@@ -162,52 +173,68 @@ def of_rows(reports: Reports, name: str, counted: Counted = _UNKNOWN) -> View:
         columns = [Column(key_text(counted.by or name, _HEADING_WIDTH), Kind.KEY, groups)]
     if name != "column":
         total = key_text(counted.weight or "total", _HEADING_WIDTH)
-        columns.append(Column(total, Kind.NUMBER, [f"{row.total:,}" for row in rows]))
+        columns.append(Column(total, Kind.NUMBER, _each("{:,}".format, reports.total)))
     if name == "column" or reports.missing.any():
-        columns.append(Column("missing", Kind.NUMBER, [f"{row.missing:,}" for row in rows]))
-    figures: _Estimates = {
-        "distinct": ([row.distinct for row in rows], 0),
-        "entropy": ([row.entropy for row in rows], 2),
-        "skew": ([row.skew for row in rows], 2),
-    }
-    for order in reports.moments:
-        figures[f"F_{order}"] = [row.moments[order] for row in rows], 0 if order.isdecimal() else 2
-    for figure, (estimates, places) in figures.items():
-        columns.append(Column(figure, Kind.NUMBER, [marked(e, places) for e in estimates]))
+        columns.append(Column("missing", Kind.NUMBER, _each("{:,}".format, reports.missing)))
+    figures = {"distinct": reports.distinct, "entropy": reports.entropy, "skew": reports.skew}
+    figures |= {f"F_{order}": moment for order, moment in reports.moments.items()}
+    for figure, estimates in figures.items():
+        text = partial(_marked_row, figure_places(figure))
+        columns.append(Column(figure, Kind.NUMBER, _each(text, estimates)))
     if reports.top_keys:
-        columns.append(Column("share", Kind.NUMBER, list(map(_top_share, rows))))
-        columns.append(Column("top key", Kind.KEY, list(map(_top_key, rows))))
+        columns += _top_columns(reports)
     view = [*heading(counted), Table(columns), Note(_LEGEND + _roughest(figures, columns[0].cells))]
-    if any(row.entropy is None for row in rows):
+    if np.isnan(reports.entropy[:, 0]).any():
         view.append(Note(NEGATIVE_COUNTS, warns=True))
     return view
 
 
-def _roughest(figures: _Estimates, labels: Sequence[str]) -> str:
+def figure_places(figure: str) -> int:
+    return 0 if figure == "distinct" or figure.removeprefix("F_").isdecimal() else 2
+
+
+def _each(text: Callable[[Any], str], rows: NDArray[Any]) -> list[str]:
+    """Equal rows share one text, which keeps a table of many small groups small."""
+    different, places = np.unique(rows, axis=0, return_inverse=True)
+    return list(np.array(list(map(text, different)), object)[places.ravel()].tolist())
+
+
+def _marked_row(places: int, row: Floats) -> str:
+    return marked(estimate_of(row), places)
+
+
+def _top_columns(reports: Reports) -> list[Column]:
+    has_top, first = np.diff(reports.top_starts) > 0, reports.top_starts[:-1]
+    counts = np.column_stack([reports.top_counts, reports.top_shares])[first[has_top]]
+    percents = np.full(len(reports), "", object)
+    percents[has_top] = _each(_top_share, counts)
+    keys = np.where(reports.distinct[:, 0] > 0, np.array(_NO_KEY, object), np.array("", object))
+    keys[has_top] = [key_text(reports.top_keys[at]) for at in first[has_top]]
+    return [Column("share", Kind.NUMBER, list(percents)), Column("top key", Kind.KEY, list(keys))]
+
+
+def _roughest(figures: dict[str, Floats], labels: Sequence[str]) -> str:
     """A table has no room for every interval, so the widest stands for them all."""
-    rough = [
-        (estimate, places, figure, label)
-        for figure, (estimates, places) in figures.items()
-        for label, estimate in zip(labels, estimates, strict=True)
-        if estimate is not None and not estimate.exact
-    ]
-    if not rough:
+    rough = (
+        (estimate, figure, labels[place])
+        for figure, estimates in figures.items()
+        for place in np.flatnonzero(estimates[:, 3] == 0)
+        if (estimate := estimate_of(estimates[place])) is not None
+    )
+    if not (widest := max(rough, key=lambda item: relative_width(item[0]), default=None)):
         return ""
-    estimate, places, figure, label = max(rough, key=lambda item: relative_width(item[0]))
+    estimate, figure, label = widest
     return (
         f" ~ marks an estimate. The widest {INTERVAL} is that of {figure} for "
-        f"{key_text(label, 2 * _HEADING_WIDTH)}: {texts(estimate, places).interval}."
+        f"{key_text(label, 2 * _HEADING_WIDTH)}: {texts(estimate, figure_places(figure)).interval}."
     )
 
 
-def _top_share(row: Report) -> str:
-    return _mark(row.top[0].frequency) + shares(row.top[:1])[0] if row.top else ""
-
-
-def _top_key(row: Report) -> str:
-    if row.top:
-        return key_text(row.top[0].key)
-    return "(none stands out)" if row.distinct.value else ""
+def _top_share(row: Floats) -> str:
+    """Of a count and, after it, its share."""
+    count = estimate_of(row[:-1])
+    assert count is not None
+    return _mark(count) + shares([TopKey(None, count, row.item(-1))])[0]
 
 
 def marked(estimate: Estimate | None, places: int) -> str:
@@ -238,10 +265,10 @@ def of_changes(changes: Sequence[Any]) -> View:
     if not changes:
         return []
     leaders = [change.keys[0] if change.keys else None for change in changes]
-    moved = [marked(change.comparison.jensen_shannon, 2) for change in changes]
+    moved = [marked(change.comparison.drift, 2) for change in changes]
     columns = [
         Column("start (UTC)", Kind.NAME, time_texts([change.start for change in changes])),
-        Column("divergence", Kind.NUMBER, moved),
+        Column("drift", Kind.NUMBER, moved),
         Column("points", Kind.NUMBER, [points(lead[1])[0] if lead else "" for lead in leaders]),
         Column(
             "key whose share moved most", Kind.KEY, [key_text(k[0]) if k else "" for k in leaders]

@@ -1,5 +1,6 @@
 """The `recsketch` command. docs/reference/cli.md is its manual."""
 
+import argparse
 import atexit
 import gc
 import io
@@ -7,10 +8,11 @@ import os
 import sys
 from collections.abc import Sequence
 
+from recsketch._io.bytes.pipes import stop_signals
 from recsketch._report.terminal import tell
 from recsketch.cli import _commands
 from recsketch.cli._arguments import parse
-from recsketch.cli._errors import CommandError
+from recsketch.cli._errors import CommandError, is_closed_pipe
 
 __all__ = ["main"]
 
@@ -23,11 +25,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python's last collections walk all of NumPy's objects: a twentieth of a one-second scan.
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Windows would write a redirected report in a code page that lacks most characters.
+        is_chosen = sys.stdout.isatty() or "PYTHONIOENCODING" in os.environ
+        sys.stdout.reconfigure(encoding=None if is_chosen else "utf-8", errors="backslashreplace")
+    # A command records the files that it changes, and a status that a closed pipe must not hide.
+    options = argparse.Namespace(written={}, status=0)
+    status = _run(arguments, options)
+    if status in (1, _INTERRUPTED) and options.written:
+        tell(f"note: before it stopped, the command had written {', '.join(options.written)}")
+    return status
+
+
+def _run(arguments: Sequence[str] | None, options: argparse.Namespace) -> int:
     try:
         try:
-            options = parse(arguments)
-            getattr(_commands, options.command)(options)
+            vars(options).update(vars(parse(arguments)))
+            with stop_signals():
+                getattr(_commands, options.command)(options)
         finally:
             if sys.stdout:
                 sys.stdout.flush()
@@ -43,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The commands word the errors of their own files, so this one is of standard output.
         # Python would meet it again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
+        if not is_closed_pipe(error):
             tell(f"error: cannot write the report: {error.strerror}")
             return 1
     except Exception as error:
@@ -51,4 +65,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         tell(f"internal error: {error!r}; PYTHONDEVMODE=1 shows where")
         return 1
-    return 0
+    return int(options.status)

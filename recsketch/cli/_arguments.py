@@ -2,12 +2,12 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NoReturn
 
 from recsketch._report.terminal import tell
 from recsketch.cli import _flags
-from recsketch.cli._errors import STANDARD_INPUT
+from recsketch.cli._errors import STANDARD_INPUT, as_flag
 
 _DESCRIPTION = """\
 Read files once, in a small fixed memory, and report how many different keys
@@ -18,12 +18,14 @@ _EXAMPLES = {
     "profile": [
         ("find the skewed columns of a table", "profile flights.csv --sort skew"),
         ("some columns of a folder of parts", "profile events/ --column user --column page"),
+        ("stop a bad load", "profile today/ --against monday.profile --fail-above drift=0.02"),
     ],
     "scan": [
         ("the keys of one column", "scan flights.csv --column dest"),
         ("who takes the bandwidth", "scan access.log --column client --weight bytes"),
         ("a row for each group", "scan flights.csv --column dest --by carrier --sort skew"),
         ("a row for each hour", "scan access.log --column path --every 1h --plot hours.png"),
+        ("watch a log", "scan --column client --every 1min --live --state clients.sketch"),
         ("a k-mer spectrum", "scan reads.fq.gz --kmer 21 --memory 32MiB --histogram k.hist"),
     ],
     "diff": [
@@ -32,6 +34,18 @@ _EXAMPLES = {
     ],
     "show": [("more keys, with no new scan", "show monday.sketch --top 50")],
     "merge": [("keep a running total", "merge week.sketch monday.sketch --save week.sketch")],
+}
+
+_NEEDS = {
+    "live": "every",
+    "lateness": "live",
+    "checkpoint": "state",
+    "fail_above": "against",
+    "ignore": "fail_above",
+}
+_EXCLUDES = {
+    "live": ("sort", "reverse", "limit", "plot", "histogram"),
+    "against": ("sort", "reverse", "limit"),
 }
 
 
@@ -64,7 +78,21 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         if not options.files and sys.stdin and sys.stdin.isatty():
             command.error("name a file, or pipe data to standard input")
         options.files = options.files or [STANDARD_INPUT]
+    if fault := next(_faults(options), None):
+        command.error(fault)
     return options
+
+
+def _faults(options: argparse.Namespace) -> Iterator[str]:
+    values = vars(options) | vars(options).get("keywords", {})
+    given = {name for name, value in values.items() if value not in (None, False, [])}
+    for name, other in _NEEDS.items():
+        if name in given and other not in given:
+            yield f"{as_flag(name)} needs {as_flag(other)}"
+    for name, others in _EXCLUDES.items():
+        for other in others:
+            if {name, other} <= given:
+                yield f"{as_flag(name)} and {as_flag(other)} cannot be used together"
 
 
 def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
@@ -81,7 +109,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     )
 
     def command(name: str, operands: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(
+        added = commands.add_parser(
             name,
             help=summary,
             usage=f"%(prog)s {operands} [flags]",
@@ -90,6 +118,8 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
+        added.register("action", None, _flags.Single)
+        return added
 
     data = (
         "a table, text, a web log, a packet capture or sequencing reads, plain or compressed; or a "
@@ -101,13 +131,13 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         "scan", "[FILE...]", "report on the keys of files, in all, by group or over time"
     )
     scan.add_argument("files", metavar="FILE", nargs="*", help=data)
-    _add(
-        scan, _flags.keys, _flags.groups, _flags.report, _flags.rows, _flags.sketch, _flags.reading
-    )
+    _add(scan, _flags.keys, _flags.groups, _flags.live, _flags.report, _flags.explain, _flags.rows)
+    _add(scan, _flags.sketch, _flags.reading)
 
     profile = command("profile", "[FILE...]", "report on every column of a table")
     profile.add_argument("files", metavar="FILE", nargs="*", help=data)
-    _add(profile, _flags.columns, _flags.report, _flags.rows, _flags.sketch, _flags.reading)
+    _add(profile, _flags.columns, _flags.gate, _flags.report, _flags.rows)
+    _add(profile, _flags.sketch, _flags.reading)
 
     diff = command("diff", "BEFORE AFTER", "report on what changed between two files or sketches")
     diff.add_argument("before", metavar="BEFORE", help=f"the earlier data, or {saved}")
@@ -116,14 +146,14 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
 
     show = command("show", "SKETCH", "report on a saved sketch")
     show.add_argument("sketch", metavar="SKETCH", help=saved)
-    _add(show, _flags.report, _flags.rows)
+    _add(show, _flags.report, _flags.explain, _flags.rows)
 
     merge = command("merge", "SKETCH... --save OUT", "add up saved sketches")
     merge.add_argument("files", metavar="SKETCH", nargs="+", help=saved)
     _add(merge, _flags.report, _flags.rows)
 
     for each in (scan, profile, diff, show, merge):
-        _flags.outputs(each, histogram=each in (scan, show, merge), save=each in (scan, merge))
+        _flags.outputs(each, histogram=each in (scan, show, merge), save=each not in (diff, show))
     return parser, commands.choices
 
 

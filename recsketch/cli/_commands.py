@@ -2,94 +2,148 @@
 
 import argparse
 import os
-import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 from typing import Any
 
 import recsketch
 from recsketch import RecursiveSketch
+from recsketch._errors import quoted
 from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._report.model import Counted
 from recsketch._report.terminal import tell
 from recsketch.cli import _publishing, _saved, _scanning
-from recsketch.cli._errors import STANDARD_INPUT, CommandError, about, as_flag, display_name
-from recsketch.cli._outputs import check_outputs
+from recsketch.cli._errors import (
+    STANDARD_INPUT,
+    CommandError,
+    about,
+    as_flag,
+    display_name,
+    is_closed_pipe,
+    unwarned,
+)
+from recsketch.cli._outputs import check_outputs, is_same_file, write
 from recsketch.cli._scanning import source_text
 
 # The flags that say what the keys of a data file are.
-_KEY_KEYWORDS = {"column", "weight", "words", "kmer", "format"}
+_KEY_KEYWORDS = {"column", "weight", "words", "kmer", "format", "log_format"}
 
 
 def scan(options: argparse.Namespace) -> None:
-    if not options.keywords.keys() & {"by", "every"}:
+    if options.keywords.keys() & {"by", "every"}:
+        _publishing.refuse_explain(options)
+    else:
         _publishing.refuse_row_flags(options)
-    scanned, counted = _scan(recsketch.scan, options)
-    if scanned.interrupted and options.save is not None:
-        # No one may take the sketch of a part for that of the whole.
-        options.save += ".partial"
-        tell(f"note: the sketch of that part is saved as {options.save}")
-    _save(scanned.result, options.save)
-    _publishing.publish(scanned.result, counted, options)
+    if options.live or options.state is not None:
+        from recsketch.cli import _following
+
+        scanned, unsaved = _following.scan(options)
+    else:
+        scanned, unsaved = _scanning.of_files(recsketch.scan, options), None
+    _save(scanned, options)
+    if not options.live:
+        with _saved_after(scanned.result, unsaved, options):
+            _publishing.publish(scanned.result, scanned.counted, options)
     if scanned.interrupted:
         raise KeyboardInterrupt
+
+
+def _save(scanned: _scanning.Scanned, options: argparse.Namespace) -> None:
+    if options.save is not None:
+        # No one may take the sketch of a part for that of the whole.
+        path = options.save + (".partial" if scanned.interrupted else "")
+        write(options, path, scanned.result.to_bytes())
+
+
+@contextmanager
+def _saved_after(total: Any, path: str | None, options: argparse.Namespace) -> Iterator[None]:
+    """A running total is replaced last, so that a command that failed can be run again."""
+    try:
+        yield
+        print(end="", flush=True)
+    except OSError as error:
+        if path is not None and is_closed_pipe(error):  # That is no failure.
+            write(options, path, total.to_bytes())
+        raise
+    if path is not None:
+        write(options, path, total.to_bytes())
 
 
 def profile(options: argparse.Namespace) -> None:
-    scanned, counted = _scan(recsketch.profile, options)
-    _publishing.publish_profile(scanned.result, counted._replace(key=""), options)
-    if scanned.interrupted:
-        raise KeyboardInterrupt
+    before = None
+    if options.against is not None:
+        from recsketch.cli import _gate
 
-
-def _scan(read: Any, options: argparse.Namespace) -> tuple[_scanning.Scanned, Counted]:
-    check_outputs(options, options.files)
-    scanned = _scanning.run(read, options.files, options.keywords)
-    check_outputs(options, scanned.files)
-    if scanned.interrupted:
-        tell("note: interrupted; the report is of what had been read")
-    source = source_text(options.files, len(scanned.files))
-    return scanned, scanned.counted._replace(sources=(("source", source),))
+        check_outputs(options, [options.against], may_replace=True)
+        before = _gate.baseline(options)
+    scanned = _scanning.of_files(recsketch.profile, options)
+    if before is None or scanned.interrupted:  # A part of a table passes no gate.
+        _save(scanned, options)
+        _publishing.publish(scanned.result, scanned.counted, options)
+        if scanned.interrupted:
+            raise KeyboardInterrupt
+        return
+    sources = ("before", source_text([options.against])), ("after", scanned.counted.sources[0][1])
+    counted = scanned.counted._replace(sources=sources, key="")
+    change = _gate.checked(before, scanned.result, options)
+    path = options.save
+    if options.status and path is not None and is_same_file(path, options.against):
+        tell(f"note: the table failed, so {path} stays as it was")
+        path = None
+    with _saved_after(scanned.result, path, options):
+        _gate.publish(*change, counted, options)
 
 
 def show(options: argparse.Namespace) -> None:
-    check_outputs(options, [options.sketch])
-    _publish_saved(_saved.load(options.sketch), [options.sketch], options)
+    path, *others = _saved.expanded([options.sketch])
+    if others:
+        raise CommandError(f"{options.sketch}: it matches several files; merge adds them up")
+    check_outputs(options, [path])
+    _publish_saved(_saved.load(path), [path], options)
 
 
 def merge(options: argparse.Namespace) -> None:
-    check_outputs(options, options.files)
-    first, *others = options.files
+    first, *others = paths = _saved.expanded(options.files)
+    check_outputs(options, paths, may_replace=True)
     total = _saved.load(first)
     if isinstance(total, RecursiveSketch):
         _publishing.refuse_row_flags(options)
-    sizes, kinds = {total.memory}, {first: _kinds(total)}
+    sizes, kinds = _sizes(total), {first: _kinds(total)}
     for path in others:
         other = _saved.load(path)
-        sizes.add(other.memory)
+        sizes |= _sizes(other)
         kinds[path] = _kinds(other)
-        with about(f"{first} and {path}"):
+        with about(f"{first} and {path}"), unwarned():
             if type(other) is not type(total):
                 holding = f"{_saved.kind_of(total)} and the other {_saved.kind_of(other)}"
                 raise ValueError(f"one holds {holding}, so they have no sum")
             total.merge(other)
-    if note := mismatch(kinds):
-        tell(f"note: {note}")
+    _note_mismatch(kinds)
     if len(sizes) > 1:
-        tell(f"note: the sketches differ in size, so the sum has {total.memory:,} bytes")
-    _save(total, options.save)
-    _publish_saved(total, options.files, options)
+        tell(f"note: the sketches differ in size, so the sum has {min(sizes):,} bytes")
+    with _saved_after(total, options.save, options):
+        _publish_saved(total, paths, options)
 
 
-def _kinds(saved: Any) -> set[Any]:
-    """Of groups and steps, those of the first that has a key."""
-    sketches = [saved] if isinstance(saved, RecursiveSketch) else saved.values()
-    return next(filter(None, map(kinds_of, sketches)), set())
+def _sizes(saved: Any) -> set[int]:
+    sketches = saved.values() if isinstance(saved, recsketch.Profile) else [saved]
+    return {sketch.memory for sketch in sketches}
 
 
-def _save(result: Any, path: str | None) -> None:
-    if path is not None:
-        with about(path):
-            result.save(path)
+def _kinds(saved: Any) -> dict[str | None, Any]:
+    """By column, for a profile. Of groups and steps, those of the first that has a key."""
+    if isinstance(saved, recsketch.Profile):
+        return {name: kinds_of(sketch) for name, sketch in saved.items()}
+    sketches = [saved] if isinstance(saved, RecursiveSketch) else map(saved.__getitem__, saved)
+    return {None: next(filter(None, map(kinds_of, sketches)), set())}
+
+
+def _note_mismatch(kinds: dict[str, dict[str | None, Any]]) -> None:
+    """Unlike the library's warning, the note has the names of the files."""
+    for column in dict.fromkeys(chain.from_iterable(kinds.values())):
+        if note := mismatch({path: k[column] for path, k in kinds.items() if column in k}):
+            tell(f"note: {note}" if column is None else f"note: in {quoted(column)}, {note}")
 
 
 def _publish_saved(saved: Any, paths: list[str], options: argparse.Namespace) -> None:
@@ -98,50 +152,42 @@ def _publish_saved(saved: Any, paths: list[str], options: argparse.Namespace) ->
 
 def diff(options: argparse.Namespace) -> None:
     paths = options.before, options.after
-    if paths == (STANDARD_INPUT, STANDARD_INPUT):
-        raise CommandError("standard input can be only one of the two sides")
     check_outputs(options, paths)
     (before, after), counted = _sides(paths, options)
-    with about(" and ".join(map(display_name, paths))):
-        difference = after - before
-    if note := mismatch(dict(zip(paths, map(kinds_of, (before, after)), strict=True))):
-        tell(f"note: {note}")
     sources = ("before", source_text(paths[:1])), ("after", source_text(paths[1:]))
     counted = counted._replace(sources=sources)
-    # The note above has said what `compare` warns of, and with the names of the files.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", recsketch.InputWarning)
+    if isinstance(before, recsketch.Profile):
+        from recsketch.cli import _gate
+
+        _gate.publish(*_gate.checked(before, after, options), counted, options)
+        return
+    with about(" and ".join(map(display_name, paths))), unwarned():
+        difference = after - before
+    _note_mismatch(dict(zip(paths, map(_kinds, (before, after)), strict=True)))
+    with unwarned():
         _publishing.publish_change(before, after, difference, counted, options)
 
 
 def _sides(paths: tuple[str, str], options: argparse.Namespace) -> tuple[list[Any], Counted]:
-    """The sketch of each path, loaded or scanned."""
-    sketches: dict[str, RecursiveSketch] = {}
-    data: dict[str, Any] = {}
+    """The sketch of each path, loaded or scanned, or else two saved profiles."""
     with ExitStack() as files:
-        for path in dict.fromkeys(paths):
-            if path != STANDARD_INPUT and (os.path.isdir(path) or not os.path.exists(path)):
-                data[path] = path
-                continue
-            with about(path):
-                file = files.enter_context(_saved.opened(path))
-                if not _saved.is_saved(file):
-                    # A pipe cannot be opened again.
-                    data[path] = path if path == STANDARD_INPUT or file.seekable() else file
-                elif isinstance(saved := _saved.read(file), RecursiveSketch):
-                    sketches[path] = saved
-                else:
-                    raise ValueError(
-                        f"it holds {_saved.kind_of(saved)}; diff takes single sketches"
-                    )
-        keywords, counted = _keywords_for(data, sketches, options.keywords), Counted()
+        saved, data = _saved.sides(paths, files)
+        if data or not all(isinstance(one, recsketch.Profile) for one in saved.values()):
+            _refuse_tables(saved, "diff takes single sketches, or two profiles")
+        options.keywords, counted = _keywords_for(data, saved, options.keywords), Counted()
         for path, source in data.items():
-            scanned = _scanning.run(recsketch.scan, [source], keywords)
+            scanned = _scanning.run(recsketch.scan, [source], options)
             if scanned.interrupted:
                 raise KeyboardInterrupt
             check_outputs(options, scanned.files)
-            sketches[path], counted = scanned.result, scanned.counted
-    return [sketches[path] for path in paths], counted
+            saved[path], counted = scanned.result, scanned.counted
+    return [saved[path] for path in paths], counted
+
+
+def _refuse_tables(saved: dict[str, Any], rule: str) -> None:
+    for path, one in saved.items():
+        if not isinstance(one, RecursiveSketch):
+            raise CommandError(f"{display_name(path)}: it holds {_saved.kind_of(one)}; {rule}")
 
 
 def _keywords_for(

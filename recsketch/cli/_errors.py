@@ -1,10 +1,14 @@
 """The library's errors and warnings in the command's words, with flags in place of keywords."""
 
+import errno
 import re
+import sys
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
-from recsketch._errors import Worded
+from recsketch._errors import InputWarning, Worded
+from recsketch._report.terminal import tell
 
 STANDARD_INPUT = "-"
 
@@ -13,10 +17,12 @@ class CommandError(Exception):
     """Ends the command with its message and no traceback."""
 
 
-def as_flag(keyword: str, value: str | bool | None = None) -> str:
+def as_flag(keyword: str, value: str | int | None = None) -> str:
     name = keyword.replace("_", "-")
-    if isinstance(value, str):
-        return f"--{name} {value}" if re.fullmatch(r"[\w-]+", value) else f"--{name} '{value}'"
+    if value is not None and not isinstance(value, bool):
+        quote = '"' if sys.platform == "win32" else "'"  # cmd.exe passes single quotes on.
+        is_plain = re.fullmatch(r"[\w-]+", str(value))
+        return f"--{name} {value}" if is_plain else f"--{name} {quote}{value}{quote}"
     return f"--no-{name}" if value is False else f"--{name}"
 
 
@@ -24,8 +30,29 @@ def worded(message: Exception | str) -> str:
     return message.worded(as_flag) if isinstance(message, Worded) else str(message)
 
 
+def is_closed_pipe(error: OSError) -> bool:
+    return isinstance(error, BrokenPipeError) or (
+        sys.platform == "win32" and error.errno == errno.EINVAL
+    )
+
+
 def display_name(path: str) -> str:
     return "standard input" if path == STANDARD_INPUT else path
+
+
+@contextmanager
+def notes() -> Iterator[None]:
+    """Show the library's warnings as notes, after the work, and unless it ends in an error."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        yield
+    for text in dict.fromkeys(worded(note.message) for note in caught):
+        tell(f"note: {text}")
+
+
+def unwarned() -> AbstractContextManager[object]:
+    """For the warning of keys that cannot match, where the command has its own note or figure."""
+    return warnings.catch_warnings(action="ignore", category=InputWarning)
 
 
 @contextmanager

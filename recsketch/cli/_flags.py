@@ -4,18 +4,37 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
 from recsketch._errors import InputError
 from recsketch._io.formats.choice import FORMATS
 from recsketch._report.model import order_name
+from recsketch._report.terminal import tell
 from recsketch._scan.options import checked
 
 _FIGURES = ("total", "missing", "distinct", "entropy", "skew", "share", "name")
 
 
-class _Keyword(argparse.Action):
+class Single(argparse.Action):
+    """A flag that takes one value."""
+
+    def __call__(
+        self, _: object, options: argparse.Namespace, value: Any, flag: Any = None
+    ) -> None:
+        given = vars(options).setdefault("given", set())
+        if flag and self.nargs != 0 and self.dest in given:
+            tell(f"note: {flag} takes one value and was given again, so only the last one holds")
+        given.add(self.dest)
+        self.store(options, value)
+
+    def store(self, options: argparse.Namespace, value: Any) -> None:
+        setattr(options, self.dest, value)
+
+
+class _Keyword(Single):
     """Puts its value in `options.keywords`, which go to `scan` or `profile` as they are.
 
     A flag that was not given is not there, so the library's default holds.
@@ -25,10 +44,9 @@ class _Keyword(argparse.Action):
         super().__init__(*arguments, **options)
         self._repeated = repeated
 
-    def __call__(
-        self, _: object, options: argparse.Namespace, value: Any, flag: Any = None
-    ) -> None:
+    def store(self, options: argparse.Namespace, value: Any) -> None:
         if self._repeated:
+            options.given.remove(self.dest)
             value = [*options.keywords.get(self.dest, []), value]
         options.keywords = {**options.keywords, self.dest: self.const if self.nargs == 0 else value}
 
@@ -38,7 +56,14 @@ def _keywords(parser: argparse.ArgumentParser, title: str) -> Callable[..., obje
     return partial(parser.add_argument_group(title).add_argument, action=_Keyword)
 
 
-_WEIGHT = "a column of whole numbers to add in place of 1 a row"
+def _weights(add: Callable[..., object]) -> None:
+    add("--weight", metavar="NAME", help="a column of whole numbers to add in place of 1 a row")
+    add(
+        "--weight-decimals",
+        metavar="N",
+        type=_count,
+        help="weights have N decimals: with 2, prices are counted exactly, in hundredths",
+    )
 
 
 def keys(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +74,7 @@ def keys(parser: argparse.ArgumentParser) -> None:
         repeated=True,
         help="the key's column or JSON field; repeat it for a compound key",
     )
-    add("--weight", metavar="NAME", help=_WEIGHT)
+    _weights(add)
     add("--words", nargs=0, const=True, help="count the words of a text file")
     add("--kmer", metavar="K", type=int, help="count the K-mers of FASTA or FASTQ, 1 to 255")
     add(
@@ -63,7 +88,7 @@ def keys(parser: argparse.ArgumentParser) -> None:
 def columns(parser: argparse.ArgumentParser) -> None:
     add = _keywords(parser, "what to count (default: every column)")
     add("--column", metavar="NAME", repeated=True, help="only this column; repeat it for several")
-    add("--weight", metavar="NAME", help=_WEIGHT)
+    _weights(add)
 
 
 def groups(parser: argparse.ArgumentParser) -> None:
@@ -101,6 +126,7 @@ def reading(parser: argparse.ArgumentParser) -> None:
     add = _keywords(parser, "how to read (default: worked out for each file)")
     encoding, delimiter = partial(_checked, "encoding"), partial(_checked, "delimiter")
     add("--format", metavar="NAME", type=str.lower, choices=list(FORMATS), help=", ".join(FORMATS))
+    add("--log-format", metavar="TEXT", help="nginx's log_format or Apache's LogFormat of a log")
     add("--encoding", metavar="NAME", type=encoding, help="such as cp1252 (default: UTF-8)")
     add("--delimiter", metavar="CHAR", type=delimiter, help="one character, tab or space")
     off = partial(add, nargs=0, const=False)
@@ -142,6 +168,42 @@ def report(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the report as JSON")
 
 
+def explain(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the recursion").add_argument
+    add("--explain", action="store_true", help="show how the levels add up to each moment")
+
+
+def live(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a scan that is left running").add_argument
+    add("--live", action="store_true", help="with --every, print each step's row when it ends")
+    add(
+        "--lateness",
+        metavar="SPAN",
+        type=_duration,
+        help="a step ends when events are this far past its end (default: 2s)",
+    )
+    add("--state", metavar="FILE", help="go on from the sketch in this file, and save it there")
+    add(
+        "--checkpoint",
+        metavar="SPAN",
+        type=_duration,
+        help="how often the state is saved (default: 30s)",
+    )
+
+
+def gate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a check against an earlier table").add_argument
+    add("--against", metavar="PROFILE", help="report how each column differs from this saved one")
+    add(
+        "--fail-above",
+        metavar="NAME=LIMIT",
+        type=_limit,
+        action="append",
+        help="exit with 3 if a column's drift, or its change in missing, is surely past LIMIT",
+    )
+    add("--ignore", metavar="NAME", action="append", help="a column that may change in any way")
+
+
 def rows(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the rows of a table").add_argument
     add(
@@ -160,7 +222,7 @@ def rows(parser: argparse.ArgumentParser) -> None:
 
 
 def outputs(parser: argparse.ArgumentParser, *, histogram: bool, save: bool) -> None:
-    parser.set_defaults(save=None, histogram=None)
+    parser.set_defaults(save=None, histogram=None, explain=False, fail_above=[], ignore=[])
     add = parser.add_argument_group("files to write").add_argument
     add("--plot", metavar="OUT.png", help="draw the report as a .png, .svg or .pdf")
     if histogram:
@@ -174,7 +236,7 @@ def outputs(parser: argparse.ArgumentParser, *, histogram: bool, save: bool) -> 
             "--save",
             metavar="OUT",
             required=parser.prog.endswith("merge"),
-            help="the sketch, for show, merge and diff",
+            help="the sketch or the profile, for the other commands",
         )
 
 
@@ -202,6 +264,24 @@ def _count(text: str, least: int = 0) -> int:
     if not text.isdecimal() or int(text) < least:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
     return int(text)
+
+
+def _limit(text: str) -> tuple[str, float]:
+    name, _, number = text.partition("=")
+    with suppress(ValueError):
+        if name in ("drift", "missing") and 0 <= float(number) <= 1:
+            return name, float(number)
+    raise argparse.ArgumentTypeError(f"{text!r} is not drift=LIMIT or missing=LIMIT, from 0 to 1")
+
+
+def _duration(text: str) -> timedelta:
+    from recsketch._time.instants import duration_of
+
+    try:
+        is_zero = re.fullmatch(r"0+(ms|s|min|h|d)?", text)
+        return timedelta(microseconds=0 if is_zero else duration_of(text, "it"))
+    except (ValueError, OverflowError) as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _checked(keyword: str, text: str) -> Any:

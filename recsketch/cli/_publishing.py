@@ -2,24 +2,30 @@
 
 import argparse
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
 from typing import Any
 
 import recsketch
 from recsketch import RecursiveSketch
 from recsketch._report import json, views
 from recsketch._report.layout import Note, Table
+from recsketch._report.live import LiveTable
 from recsketch._report.model import (
     USUAL_ORDERS,
     Counted,
+    Likeness,
     Report,
     change_report,
     largest_changes,
+    order_name,
     stream_report,
 )
 from recsketch._report.reports import Reports
+from recsketch._report.spectrum import histo_text
 from recsketch._report.terminal import print_view, tell, terminal_width
-from recsketch.cli._errors import CommandError
-from recsketch.cli._outputs import draw, write_histogram
+from recsketch.cli._errors import CommandError, unwarned
+from recsketch.cli._outputs import draw, write
 
 _GROUPS_ON_A_TERMINAL = 30
 
@@ -30,12 +36,23 @@ def refuse_row_flags(options: argparse.Namespace) -> None:
             raise CommandError(f"--{name} is for the rows that a scan with --by or --every gives")
 
 
+def refuse_explain(options: argparse.Namespace) -> None:
+    if options.explain:
+        raise CommandError("--explain is for one sketch, not for a table of them")
+
+
 def publish(result: Any, counted: Counted, options: argparse.Namespace) -> None:
     if isinstance(result, RecursiveSketch):
         _publish_sketch(result, counted, options)
         return
+    refuse_explain(options)
+    if isinstance(result, recsketch.Profile):
+        if options.histogram is not None:
+            raise CommandError("--histogram is for one key, and a profile has several")
+        _publish_profile(result, counted._replace(key=""), options)
+        return
     if options.histogram is not None:
-        write_histogram(options.histogram, result._whole())
+        write(options, options.histogram, histo_text(result._whole()).encode())
     if isinstance(result, recsketch.WindowedSketch):
         _publish_steps(result, counted, options)
     else:
@@ -45,9 +62,13 @@ def publish(result: Any, counted: Counted, options: argparse.Namespace) -> None:
 def _publish_sketch(sketch: RecursiveSketch, counted: Counted, options: argparse.Namespace) -> None:
     refuse_row_flags(options)
     if options.histogram is not None:
-        write_histogram(options.histogram, sketch)
-    report = stream_report(sketch, options.orders or USUAL_ORDERS, options.top)
-    draw(options.plot, lambda pages: pages.of_report(sketch, report, counted))
+        write(options, options.histogram, histo_text(sketch).encode())
+    orders = options.orders or USUAL_ORDERS
+    report = stream_report(sketch, orders, options.top)
+    if options.explain:
+        given = (order for order in orders if report.moments[order_name(order)] is not None)
+        report.traces = {order_name(order): sketch.trace(order) for order in given}
+    draw(options, lambda pages: pages.of_report(sketch, report, counted))
     _print_report(report, sketch, counted, options)
 
 
@@ -60,7 +81,7 @@ def publish_change(
 ) -> None:
     orders = options.orders or USUAL_ORDERS
     report = change_report(before, after, difference, orders, options.top)
-    draw(options.plot, lambda pages: pages.of_change(before, after, report, counted))
+    draw(options, lambda pages: pages.of_change(before, after, report, counted))
     _print_report(report, difference, counted, options)
 
 
@@ -74,18 +95,18 @@ def _print_report(
         print_view(views.of_report(report, counted))
 
 
-def publish_profile(
+def _publish_profile(
     profile: Mapping[str, RecursiveSketch], counted: Counted, options: argparse.Namespace
 ) -> None:
     reports = _arranged(Reports.of_sketches(profile, *_wanted(options)), options)
-    draw(options.plot, lambda pages: pages.of_rows(reports, len(profile), "column", counted))
+    draw(options, lambda pages: pages.of_rows(reports, len(profile), "column", counted))
     _print_rows(reports, "column", json.profile_json, counted, options, [])
 
 
 def _publish_groups(groups: Any, counted: Counted, options: argparse.Namespace) -> None:
     limit = None if options.json or terminal_width() is None else _GROUPS_ON_A_TERMINAL
     reports = _arranged(Reports.of_groups(groups, *_wanted(options)), options, "total", limit)
-    draw(options.plot, lambda pages: pages.of_rows(reports, len(groups), "group", counted))
+    draw(options, lambda pages: pages.of_rows(reports, len(groups), "group", counted))
     notes = []
     if options.limit is None and len(reports) < len(groups):
         notes.append(f"These are {len(reports)} of {len(groups):,} groups; --limit shows more.")
@@ -94,7 +115,7 @@ def _publish_groups(groups: Any, counted: Counted, options: argparse.Namespace) 
 
 def _publish_steps(windows: Any, counted: Counted, options: argparse.Namespace) -> None:
     reports = Reports.of_groups(windows, *_wanted(options))
-    draw(options.plot, lambda pages: pages.of_steps(windows, reports, counted))
+    draw(options, lambda pages: pages.of_steps(windows, reports, counted))
     left_out = {"with no time": windows.untimed, "too old for the steps kept": windows.late}
     notes = [f"Left out, {why}: {number:,}." for why, number in left_out.items() if number]
     is_whole_table = not (options.json or options.sort or options.limit)
@@ -102,6 +123,26 @@ def _publish_steps(windows: Any, counted: Counted, options: argparse.Namespace) 
     _print_rows(
         _arranged(reports, options), "start", json.steps_json, counted, options, notes, changes
     )
+
+
+class LiveRows:
+    """Prints each step beside the last one that had keys."""
+
+    def __init__(
+        self, options: argparse.Namespace, every: timedelta, before: RecursiveSketch | None
+    ) -> None:
+        self._options, self._before = options, before
+        self._table = LiveTable(every, options.keywords.get("weight", "total"))
+
+    def print(self, start: datetime, sketch: RecursiveSketch) -> None:
+        report, likeness = stream_report(sketch, *_wanted(self._options)), None
+        if report.entropy is not None and report.total:
+            if self._before is not None:
+                with suppress(ValueError), unwarned():  # The state's last step had negative counts.
+                    likeness = Likeness.of(self._before.compare(sketch), 1)
+            self._before = sketch
+        as_text = json.live_json if self._options.json else self._table.text
+        print(as_text(start, report, likeness), flush=True)
 
 
 def _wanted(options: argparse.Namespace) -> tuple[list[float], int]:

@@ -1,14 +1,17 @@
-"""Saved sketches, groups and windows, which are told apart by their first bytes."""
+"""Saved sketches, groups, windows and profiles, which are told apart by their first bytes."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import IO, Any, cast
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
 
 import recsketch
-from recsketch._io.bytes.source import read_standard_input, standard_input
-from recsketch._storage.framing import GROUPS_MAGIC, SKETCH_MAGIC, WINDOWS_MAGIC
-from recsketch.cli._errors import STANDARD_INPUT, about
+from recsketch._io.bytes.inputs import list_inputs
+from recsketch._io.bytes.source import read_standard_input, size_of, standard_input
+from recsketch._storage.framing import GROUPS_MAGIC, PROFILE_MAGIC, SKETCH_MAGIC, WINDOWS_MAGIC
+from recsketch.cli._errors import STANDARD_INPUT, CommandError, about
 
 # The rest of a magic number shows damage to line ends, which `from_bytes` then reports.
 _MAGIC_BYTES = 4
@@ -16,18 +19,41 @@ _CLASSES = {
     SKETCH_MAGIC[:_MAGIC_BYTES]: "RecursiveSketch",
     GROUPS_MAGIC[:_MAGIC_BYTES]: "GroupedSketch",
     WINDOWS_MAGIC[:_MAGIC_BYTES]: "WindowedSketch",
+    PROFILE_MAGIC[:_MAGIC_BYTES]: "Profile",
 }
 
 
-@contextmanager
-def opened(path: str) -> Iterator[io.BufferedReader]:
-    with nullcontext(standard_input()) if path == STANDARD_INPUT else open(path, "rb") as file:
-        yield cast(io.BufferedReader, file)
+def sides(paths: Sequence[str], files: ExitStack) -> tuple[dict[str, Any], dict[str, Any]]:
+    """By their paths: what is saved, and the sources of those that are data."""
+    if list(paths).count(STANDARD_INPUT) > 1:
+        raise CommandError("standard input can be only one of the sides")
+    saved: dict[str, Any] = {}
+    data: dict[str, Any] = {}
+    for path in dict.fromkeys(paths):
+        data[path] = path
+        if path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isdir(path)):
+            with about(path):
+                is_named = path != STANDARD_INPUT
+                file: Any = (
+                    files.enter_context(Path(path).open("rb")) if is_named else standard_input()
+                )
+                if file.peek(_MAGIC_BYTES)[:_MAGIC_BYTES] in _CLASSES:
+                    saved[data.pop(path)] = read(file)
+                elif is_named and size_of(file) is None:  # A pipe cannot be opened again.
+                    data[path] = file
+    return saved, data
 
 
-def is_saved(file: io.BufferedReader) -> bool:
-    """Takes nothing from the file, which may be a pipe."""
-    return file.peek(_MAGIC_BYTES)[:_MAGIC_BYTES] in _CLASSES
+def expanded(paths: Sequence[str]) -> list[str]:
+    """The shells of Windows leave patterns to the program."""
+    found = []
+    for path in paths:
+        if path == STANDARD_INPUT or os.path.lexists(path):
+            found.append(path)
+            continue
+        with about():
+            found += [item.name for item in list_inputs(path, lambda name, note: None)]
+    return found
 
 
 def load(path: str) -> Any:
@@ -48,4 +74,6 @@ def read(file: IO[bytes]) -> Any:
 def kind_of(saved: object) -> str:
     if isinstance(saved, recsketch.RecursiveSketch):
         return "one sketch"
+    if isinstance(saved, recsketch.Profile):
+        return "a profile"
     return "steps of time" if isinstance(saved, recsketch.WindowedSketch) else "groups"

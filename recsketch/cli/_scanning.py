@@ -1,15 +1,17 @@
 """A call of `scan` or `profile`, with its progress bar, its notes, and what it counted."""
 
-import warnings
+import argparse
 from collections.abc import Callable, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
+from recsketch._io.bytes.pipes import Stop
 from recsketch._report.keys import key_text
 from recsketch._report.model import Counted
 from recsketch._report.terminal import tell
-from recsketch.cli._errors import about, display_name, worded
+from recsketch.cli._errors import about, display_name, notes
+from recsketch.cli._outputs import check_outputs
 from recsketch.cli._progress import Progress
-from recsketch.files import InputWarning, ScanStatus
+from recsketch.files import ScanStatus
 
 _UNITS = {"pcap": "packets", "weblog": "requests"}
 _MOST_NAMES = 3
@@ -20,27 +22,46 @@ class Scanned(NamedTuple):
     files: list[str]
     """With folders and patterns expanded."""
     counted: Counted
-    """Without its sources."""
     interrupted: bool
-    """Ctrl-C ended a pipe, so the result is of what had been read."""
+    """A signal ended a pipe, so the result is of what had been read."""
+
+
+def of_files(read: Callable[..., Any], options: argparse.Namespace) -> Scanned:
+    """Of the command's `files`, none of which may be an output."""
+    check_outputs(options, options.files)
+    scanned = run(read, options.files, options)
+    check_outputs(options, scanned.files)
+    return scanned
 
 
 def run(
-    read: Callable[..., Any], sources: Sequence[str | IO[bytes]], keywords: Mapping[str, Any]
+    read: Callable[..., Any], sources: Sequence[str | IO[bytes]], options: argparse.Namespace
 ) -> Scanned:
     status = ScanStatus()
     refusals = about(is_bug=lambda: bool(status.files))  # The arguments have passed by then.
-    with refusals, warnings.catch_warnings(record=True) as notes, Progress(status):
-        warnings.simplefilter("always", InputWarning)
+    with refusals, notes(), Progress(status):
         try:
-            result = read(sources, **keywords, status=status)
+            result = read(sources, **options.keywords, status=status)
         except KeyboardInterrupt:
             if status.partial is None:
                 raise
             result = status.partial
-    for note in notes:
-        tell(f"note: {worded(note.message)}")
-    return Scanned(result, status.files, _counted(keywords, status), status.partial is not None)
+    Stop.deferred = False
+    return scanned(result, options, status, status.partial is not None or Stop.pending)
+
+
+def scanned(
+    result: Any, options: argparse.Namespace, status: ScanStatus, interrupted: bool
+) -> Scanned:
+    counted = _counted(options.keywords, status)
+    if options.json and options.keywords.get("weight_decimals"):
+        tell(f"note: the counts are of {counted.weight}")
+    if "files" in options:
+        source = source_text(options.files, len(status.files))
+        counted = counted._replace(sources=(("source", source),))
+        if interrupted and not getattr(options, "live", False):
+            tell("note: interrupted; the report is of what had been read")
+    return Scanned(result, status.files, counted, interrupted)
 
 
 def source_text(paths: Sequence[str], files: int = 0) -> str:
@@ -64,4 +85,6 @@ def _counted(keywords: Mapping[str, Any], status: ScanStatus) -> Counted:
     if "every" in keywords:
         by = f"{key_text(keywords.get('time', 'time'))}, every {key_text(keywords['every'])}"
     weight = key_text(keywords["weight"]) if "weight" in keywords else ""
+    if decimals := keywords.get("weight_decimals"):
+        weight += f", in units of {10**-decimals:.{decimals}f}"
     return Counted((), key, weight, by, unit)

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 
 from recsketch import RecursiveSketch
+from recsketch._io.bytes.pipes import arrived
 
 EXTRAS = ("pyarrow", "rich", "matplotlib", "pandas")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and a pty")
@@ -26,11 +27,10 @@ def test_text_from_a_pipe_needs_no_extra(shell):
 @pytest.mark.parametrize(
     ("content", "flags", "advice"),
     [
-        (b'{"k": 1}\n', ("--column", "k"), "recsketch[cli]: pip install pyarrow"),
         (pa.compress(b"a\n", "zstd", asbytes=True), (), "recsketch[cli]: pip install pyarrow"),
         (b"a\n", ("--plot", "out.png"), "recsketch[plot]: pip install matplotlib"),
     ],
-    ids=["json", "zstd", "plot"],
+    ids=["zstd", "plot"],
 )
 def test_a_missing_extra_gets_one_line(shell, content, flags, advice):
     status, _, err = shell.pipe(content, "scan", "-", *flags, without=EXTRAS)
@@ -42,10 +42,35 @@ def test_an_ascii_locale(shell):
     assert result.status == 0 and "\\xe9" in result.out
 
 
+def test_a_redirected_report_is_utf_8_in_any_locale(shell):
+    locale = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    assert "木" in shell.pipe("木\n".encode(), "scan", "-", env=locale).out
+
+
 @posix_only
-def test_a_closed_pipe_ends_quietly(shell):
-    with shell.spawn("scan", "-", "--save", "out") as process:
+def test_diff_reads_a_named_pipe_once(shell):
+    os.mkfifo("pipe")
+    with shell.spawn("diff", shell.write("keys", "a\n"), "pipe", "--json") as process:
+        Path("pipe").write_text("a\nb\n")
+        assert json.load(process.stdout)["after"] == 2
+
+
+@posix_only
+def test_a_pipe_that_does_not_block_is_waited_for():
+    ends = os.pipe()
+    os.set_blocking(ends[0], False)
+    with open(ends[0], "rb") as pipe:
+        assert arrived(pipe, 10, 0) is None
+        os.write(ends[1], b"key")
+        os.close(ends[1])
+        assert (arrived(pipe, 10), arrived(pipe, 10)) == (b"key", b"")
+
+
+@pytest.mark.parametrize("command", [("scan", "-"), ("merge", "-")])
+def test_a_closed_pipe_ends_quietly(shell, command):
+    with shell.spawn(*command, "--save", "out") as process:
         process.stdout.close()
+        process.stdin.write(RecursiveSketch().to_bytes() if "merge" in command else b"")
         process.stdin.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
     assert Path("out").exists()
@@ -59,17 +84,19 @@ def test_a_full_disk_is_an_error(shell):
 
 
 @posix_only
-def test_ctrl_c_on_a_pipe_reports_what_was_read(shell):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_on_a_pipe_reports_all_that_was_written(shell, name):
     def as_in_a_shell():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.signal(getattr(signal, name), signal.SIG_DFL)
 
     shell.write("out", "as it was")
     with shell.spawn("scan", "--json", "--save", "out", preexec_fn=as_in_a_shell) as process:
         process.stdin.write(b"key\n" * 1_000_000)  # returns once the scan is under way
-        process.send_signal(signal.SIGINT)
+        process.stdin.flush()
+        process.send_signal(getattr(signal, name))
         assert process.wait(60) == 130
         total, notes = json.load(process.stdout)["total"], process.stderr.read()
-    assert 0 < total == RecursiveSketch.load("out.partial").total
+    assert 1_000_000 == total == RecursiveSketch.load("out.partial").total
     assert b"interrupted" in notes and b"out.partial" in notes
     assert Path("out").read_text() == "as it was"
 

@@ -98,7 +98,10 @@ def test_the_table_of_steps_ends_with_the_changes(shell):
         ["2025-03-01 10:00", "3"],
         ["2025-03-01 11:00", "1"],
     ]
-    assert re.search(r"differs most.*\n.*\n2025-03-01 11:00 +0.46 +\+66.67 +ann", text)
+    assert "differs most" not in text  # So few rows may differ by chance.
+    header, body = VISITS.split("\n", 1)
+    many = shell.run("scan", shell.write("many.csv", f"{header}\n{body * 1000}"), *BY_HOUR).out
+    assert re.search(r"differs most.*\n.*\n2025-03-01 11:00 +~0.46 +\+66.67 +ann", many)
 
 
 def test_a_format_of_times(shell):

@@ -1,0 +1,240 @@
+"""The chunks of a stream that is left running: as they arrive, and without its bad lines.
+
+The readers are made for files: they wait for large blocks, and stop at a fault. So the lines that
+have arrived are read as a small file of their own, below the stream's header. If that fails they
+are halved, until the line at fault stands alone.
+"""
+
+import dataclasses
+import io
+import re
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import accumulate
+from typing import Any
+
+from recsketch._errors import InputError, Message, Note, Text, counted, gist
+from recsketch._io.bytes.decoding import LINE_LIMIT, utf8_blocks
+from recsketch._io.bytes.inputs import Input, list_inputs
+from recsketch._io.bytes.lines import count_line_ends
+from recsketch._io.bytes.source import Source
+from recsketch._io.columns.roles import Roles
+from recsketch._io.formats.choice import FORMATS, read_chunks
+from recsketch._io.reasons import Reasons
+from recsketch._io.request import Chunk, Request
+from recsketch._scan.driver import ScanStatus, _about
+
+_WITH_HEADER = ("csv", "tsv", "zeek", "w3c")
+_OF_LINES = (*_WITH_HEADER, "text", "jsonl", "weblog")
+_FIELDS = re.compile(rb"^#fields\b.*\n", re.IGNORECASE | re.MULTILINE)
+# If this many lines fail before one is read, the fault lies with the options.
+_MOST_FIRST_FAULTS = 20
+_LONGEST_HEADER = 1 << 20
+_MOST_QUOTED_LINES = 1000
+_NOTE_SECONDS = 60
+_MOST_NOTES = 100
+
+
+class Notes:
+    """A remark is made once. What is left out is told at once, and then at most once a minute."""
+
+    def __init__(self, note: Note) -> None:
+        self._note = note
+        self._made: set[object] = set()
+        self._totals: Counter[tuple[str, Text]] = Counter()
+        self._untold: dict[tuple[str, Text], Text] = {}
+        self._due: dict[object, float] = {}
+        self.reasons = Reasons(lambda text: self._tell(Reasons, text))
+
+    def remark(self, text: Text) -> None:
+        if gist(text) not in self._made and len(self._made) < _MOST_NOTES:
+            self._made.add(gist(text))
+            self._note(text)
+
+    def left_out(self, count: int, noun: str, why: Text, example: Text = "") -> None:
+        if count:
+            self._totals[noun, why] += count
+            self._untold[noun, why] = example
+
+    def tell(self, *, last: bool = False) -> None:
+        now = time.monotonic()
+        for kind, example in list(self._untold.items()):
+            if last or now >= self._due.get(kind, now):
+                amount = counted(self._totals[kind], kind[0])
+                self._tell(kind, f"so far, left out {amount}: " + (Message() + kind[1]) + example)
+                del self._untold[kind]
+        if last or now >= self._due.get(Reasons, now):
+            self.reasons.tell()
+
+    def _tell(self, kind: object, text: Text) -> None:
+        self._due[kind] = time.monotonic() + _NOTE_SECONDS
+        self._note(text)
+
+
+def arrivals(
+    sources: Any, request: Request, notes: Notes, status: ScanStatus, tick: Callable[[], None]
+) -> Iterator[Chunk]:
+    """`tick` is called between chunks, and several times a second while none arrives."""
+    inputs = list_inputs(sources, lambda name, note: notes.remark(f"{name}: " + (Message() + note)))
+    status.files = [item.name for item in inputs]
+    for item in inputs:
+        with _about(item.name), item.open() as file:
+            source = Source(file, item.name, notes.remark, lambda position: None, tick)
+            source.reasons = notes.reasons
+            try:
+                yield from _Stream(source, item, request, notes, status).chunks()
+            except InputError:
+                if not source.interrupted:
+                    raise
+        if source.interrupted:
+            raise KeyboardInterrupt
+
+
+class _Stream:
+    def __init__(
+        self, source: Source, item: Input, request: Request, notes: Notes, status: ScanStatus
+    ) -> None:
+        self._source, self._notes, self._status = source, notes, status
+        self._request = dataclasses.replace(request, partitions=item.partitions, threads=1)
+        self._roles: Roles | None = None
+        self._header = self._fields = b""
+        self._done = 0
+        """How many lines have been dealt with."""
+        self._first_faults: list[InputError] | None = []
+        """None once a row has been read."""
+        self._unseen: dict[str, InputError] = {}
+        """The fields that no record has had."""
+
+    def chunks(self) -> Iterator[Chunk]:
+        source = self._source
+        whole = read_chunks(source, self._request)
+        if source.format not in _OF_LINES:
+            for chunk in whole:
+                yield self._resolved(source, chunk)
+            return
+        blocks = utf8_blocks(source, self._request.encoding)
+        self._request = dataclasses.replace(self._request, encoding="utf-8")
+        for data in self._whole_rows(blocks):
+            start = 0
+            while self._first_faults is not None and start < len(data):
+                stop = self._row_end(data, start)
+                yield from self._read_first(data[start:stop])
+                start = stop
+            yield from self._read(data[start:])
+        for fault in self._first_faults or self._unseen.values():
+            raise fault
+
+    def _is_quoted(self) -> bool:
+        return self._source.format in ("csv", "tsv") and self._request.quotes
+
+    def _row_end(self, data: bytes, start: int) -> int:
+        row = rb'(?:[^"\r\n]++|"[^"]*+")*+(?:\r\n?|\n)|' if self._is_quoted() else b""
+        found = re.compile(row + rb"[^\r\n]*+(?:\r\n?|\n|)").match(data, start)
+        return found.end() if found else len(data)
+
+    def _whole_rows(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        """A row with an open quote waits for one more block, as the quote may be a stray."""
+        rest = b""
+        for block in blocks:
+            data = rest + block
+            cut = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1
+            if len(data) - cut > LINE_LIMIT:
+                cut = len(data)
+            elif self._is_quoted() and data.count(b'"', 0, cut) % 2:
+                start = cut
+                for _ in range(_MOST_QUOTED_LINES):
+                    stop, start = start, data.rfind(b"\n", 0, max(start - 1, 0)) + 1
+                    if data.count(b'"', start, stop) % 2:
+                        cut = start if stop > len(rest) else cut
+                        break
+            yield data[:cut]
+            rest = data[cut:]
+        if not self._source.interrupted:
+            yield rest
+
+    def _read_first(self, row: bytes) -> Iterator[Chunk]:
+        """The header is what comes before the first row of data."""
+        assert self._first_faults is not None
+        try:
+            source, chunks = self._parse(row)
+        except InputError as fault:
+            # A title or a comment lacks the columns that the header below it will have.
+            may_be_title = self._format in _WITH_HEADER and fault.place is None
+            if not (may_be_title and row.startswith(b"#")):
+                self._first_faults.append(fault)
+            if len(self._first_faults) >= _MOST_FIRST_FAULTS or len(self._header) > _LONGEST_HEADER:
+                raise fault from None
+            self._header += row if may_be_title else b""
+            self._refuse(fault, skipped=not may_be_title)
+        else:
+            if any(chunk.rows for chunk in chunks) or (chunks and source.format == "text"):
+                self._first_faults, self._unseen = None, source.absent
+                self._source.format = source.format
+                self._request = dataclasses.replace(self._request, format=source.format)
+                self._header = self._header if source.format in _WITH_HEADER else b""
+                yield from chunks
+            elif source.format in _WITH_HEADER:
+                self._first_faults.clear()
+                self._header += row
+        self._done += count_line_ends(row)
+
+    def _read(self, data: bytes) -> Iterator[Chunk]:
+        if not data:
+            return
+        try:
+            source, chunks = self._parse(data)
+        except InputError as fault:
+            lines = data.splitlines(keepends=True)
+            if len(lines) > 1:
+                middle = self._middle(lines)
+                yield from self._read(b"".join(lines[:middle]))
+                yield from self._read(b"".join(lines[middle:]))
+                return
+            self._refuse(fault, skipped=True)
+        else:
+            if source.format in ("zeek", "w3c") and (found := _FIELDS.findall(data)):
+                self._fields = found[-1]
+            self._unseen = {name: e for name, e in self._unseen.items() if name in source.absent}
+            for fault in self._unseen.values():
+                self._notes.remark("so far there is " + (Message() + fault.template))
+            yield from chunks
+        self._done += count_line_ends(data)
+
+    def _middle(self, lines: list[bytes]) -> int:
+        """If it can be, between rows and not inside a quoted cell."""
+        middle = len(lines) // 2
+        quotes = accumulate(line.count(b'"') for line in lines[:-1] if self._is_quoted())
+        outside = (place for place, count in enumerate(quotes, 1) if count % 2 == 0)
+        return min(outside, key=lambda place: abs(place - middle), default=middle)
+
+    def _parse(self, data: bytes) -> tuple[Source, list[Chunk]]:
+        above, remarks = self._header + self._fields, list[Text]()
+        source = Source(io.BytesIO(above + data), self._source.name, remarks.append, lambda _: None)
+        source.live, source.alone, source.reasons = True, False, self._notes.reasons
+        source.first_line = self._done + 1 - count_line_ends(above)
+        try:
+            chunks = [self._resolved(source, one) for one in read_chunks(source, self._request)]
+        finally:
+            self._format = source.format
+        for remark in remarks if self._first_faults is None else ():
+            self._notes.remark(remark)
+        return source, chunks
+
+    def _resolved(self, source: Source, chunk: Chunk) -> Chunk:
+        if self._roles is None:
+            has_missing = "missing" in FORMATS[source.format].options
+            self._roles = Roles(
+                self._request, self._notes.remark, has_missing=has_missing, reasons=source.reasons
+            )
+        self._status.format, self._status.key = source.format, tuple(chunk.keys)
+        resolved = self._roles.resolve(chunk)
+        source.reasons.see(chunk.rows)
+        return resolved
+
+    def _refuse(self, fault: InputError, *, skipped: bool) -> None:
+        what = f"line {self._done + 1:,}: " + (Message() + fault.template)
+        if skipped:
+            self._notes.left_out(1, "line", "not readable", "; the last was " + what)
+        elif self._first_faults and len(self._first_faults) == 1:
+            self._notes.remark("waiting for the header, after " + what)
