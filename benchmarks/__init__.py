@@ -1,1 +1,1 @@
-"""The benchmarks. `python benchmarks` lists them, and docs/benchmarks.md says how to add one."""
+"""The benchmarks. `python benchmarks` lists them, and the manual says how to add one."""

@@ -1,7 +1,7 @@
 """The error as the memory grows, beside other sketches.
 
 It measures `--contenders` on `--streams`, and takes the other results from per_byte.csv. `--report`
-measures nothing. `--save` replaces that file and the manual's picture.
+measures nothing. `--save` also replaces that file and the manual's picture.
 """
 
 import csv

@@ -1,7 +1,8 @@
 """How often RecursiveFk is within ε at the size that it picks.
 
-A cell has the runs within ε, the median error and the size. The promise is 2 runs in 3, and more
-misses than that can explain count as a wrong answer. With `--shards`, so many parts are merged.
+A cell has the runs within ε on the worst stream, and the largest size. Each stream's figures go to
+standard error. The promise is 2 runs in 3, and more misses than that can explain count as a wrong
+answer. With `--shards`, so many parts are merged.
 """
 
 import sys
@@ -15,7 +16,7 @@ from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import plausible_misses
 from recsketch.paper import RecursiveFk
 
-MINUTES = 5
+MINUTES = 2
 QUICK = "--distinct 5000 --moments 3 --runs 4 --shards 2"
 
 DELTA = 1 / 3
@@ -51,11 +52,12 @@ def main(
     runs: int = 15,
     shards: int = 1,
 ) -> None:
-    print_head("stream", "k", *(f"`depth={nesting}`" for nesting in depths))
+    print_head("k", *(f"`depth={nesting}`" for nesting in depths))
     most_misses, first_seed = 0, 0
     for k in moments:
+        hits, sizes = dict.fromkeys(depths, runs), dict.fromkeys(depths, 0)
         for name, keys in streams(distinct, k):
-            counts, cells = np.bincount(keys.astype(np.intp)), []
+            counts = np.bincount(keys.astype(np.intp))
             truth = (counts.astype(np.float64) ** k).sum()
             for nesting in depths:
                 errors = []
@@ -63,11 +65,13 @@ def main(
                     arguments = k, epsilon, DELTA, len(counts), nesting, seed
                     sketch = merged(arguments, np.array_split(keys, shards))
                     errors.append(abs(sketch.estimate().value / truth - 1))
-                hits = sum(error <= epsilon for error in errors)
-                most_misses = max(most_misses, runs - hits)
-                size = f"{sketch.nbytes / 2**20:.2f} MiB"
-                cells.append(f"{hits} of {runs}, {np.median(errors):.1%}, {size}")
+                    sizes[nesting] = max(sizes[nesting], sketch.nbytes)
+                within = sum(error <= epsilon for error in errors)
+                hits[nesting] = min(hits[nesting], within)
+                figures = f"{within} within ε, median error {np.median(errors):.1%}"
+                print(f"  k={k:g}, {name}, depth={nesting}: {figures}", file=sys.stderr)
             first_seed += runs
-            print_row(name, f"{k:g}", *cells)
+        print_row(f"{k:g}", *(f"{hits[t]} of {runs}, {sizes[t] / 2**20:.1f} MiB" for t in depths))
+        most_misses = max(most_misses, runs - min(hits.values()))
     if most_misses > plausible_misses(runs, DELTA):
         sys.exit("wrong answer: more runs missed ε than δ can explain")

@@ -19,15 +19,21 @@ def processor() -> str:
     if sys.platform == "darwin":
         command = ["sysctl", "-n", "machdep.cpu.brand_string"]
         return subprocess.check_output(command, text=True).strip()
-    named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return named[1] if named else platform.machine()
+    facts = dict(re.findall(r"(.*?)\s*: (.*)", Path("/proc/cpuinfo").read_text()))
+    name = facts.get("model name", platform.machine())
+    # A virtual machine may hide the model, but not the family.
+    hidden = "cpu family" in facts and not re.search(r"\d", name)
+    return f"{name} family {facts['cpu family']}" if hidden else name
+
+
+def hardware() -> str:
+    return f"{processor()} ({recsketch.backend()}, {os.cpu_count()} cores)"
 
 
 def description() -> str:
     return (
-        f"recsketch {recsketch.__version__} ({recsketch.backend()}) on {processor()}, "
-        f"{os.cpu_count()} cores, {sys.platform}, Python {sys.version.split()[0]}, "
-        f"NumPy {np.__version__}"
+        f"recsketch {recsketch.__version__} on {hardware()}, {sys.platform}, "
+        f"Python {sys.version.split()[0]}, NumPy {np.__version__}"
     )
 
 

@@ -83,7 +83,6 @@ STREAMS: dict[str, Callable[[int], np.ndarray]] = {
     "bigrams": lambda events: word_pairs(),
     "ecoli-21": lambda events: genome_kmers(),
 }
-TIMED = tuple(name for name in STREAMS if name != "needle-last")
 
 
 def load(name: str, events: int = EVENTS) -> np.ndarray:

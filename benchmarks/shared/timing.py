@@ -1,9 +1,10 @@
 """Times jobs in turns, so that a noisy machine slows them all alike."""
 
 import statistics
+import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import check
@@ -42,28 +43,32 @@ def third_moment(keys: object, memory: int = 1 << 20, weights: object = None) ->
     return sketch.moment(3)
 
 
-class Leads:
-    """Prints a row for each race: the times, and the fastest rival's over recsketch's."""
+class Lead(NamedTuple):
+    """The times of recsketch and of the fastest of its rivals."""
 
-    def __init__(self, title: str, rivals: tuple[str, ...], rounds: int) -> None:
-        self.tools, self.rounds = ("recsketch", *rivals), rounds
-        self.leads: dict[str, float] = {}
-        print_head(title, *self.tools, "lead")
+    ours: float
+    theirs: float
+    rival: str
 
-    def race(self, name: str, jobs: Jobs, unit: float) -> None:
-        """Times are shown as multiples of `unit` seconds."""
-        seconds = race(name, jobs, self.rounds)
-        cells = [f"{seconds[tool] / unit:,.1f}" if tool in jobs else "" for tool in self.tools]
-        ours = seconds.pop("recsketch")
-        self.leads[name] = min(seconds.values()) / ours
-        print_row(name, *cells, f"{self.leads[name]:.2f}×")
+    @property
+    def ratio(self) -> float:
+        return self.theirs / self.ours
 
-    def print_summary(self) -> None:
-        worst, best = (pick(self.leads, key=self.leads.get) for pick in (min, max))
-        print()
-        print_head("worst", "geometric mean", "best")
-        print_row(
-            f"{self.leads[worst]:.2f}× ({worst})",
-            f"{statistics.geometric_mean(self.leads.values()):.2f}×",
-            f"{self.leads[best]:.2f}× ({best})",
-        )
+    def __str__(self) -> str:
+        return f"{self.ratio:.{2 if self.ratio < 1.2 else 1}f}×"
+
+
+def lead(what: str, jobs: Jobs, rounds: int, unit: float) -> Lead:
+    """Times are multiples of `unit` seconds. Those of all the tools go to standard error."""
+    times = {tool: seconds / unit for tool, seconds in race(what, jobs, rounds).items()}
+    print(f"  {what}:", *(f"{tool} {spent:.1f}" for tool, spent in times.items()), file=sys.stderr)
+    ours, rival = times.pop("recsketch"), min(times, key=times.__getitem__)
+    return Lead(ours, times[rival], rival)
+
+
+def print_range(leads: dict[str, Lead]) -> None:
+    worst, best = (pick(leads, key=lambda name: leads[name].ratio) for pick in (min, max))
+    mean = statistics.geometric_mean(one.ratio for one in leads.values())
+    print_head("worst lead", "geometric mean", "best")
+    print_row(f"{leads[worst]} ({worst})", f"{mean:.1f}×", f"{leads[best]} ({best})")
+    print()

@@ -17,7 +17,7 @@ from benchmarks.shared.processes import scan, take_turns
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import check
 
-MINUTES = 1
+MINUTES = 0.3
 QUICK = "--packets 250000 --rounds 1"
 
 TSHARK = (
@@ -54,20 +54,15 @@ def write_captures(sizes: dict[Path, int]) -> int:
 
 
 def main(packets: int = 5_000_000, rounds: int = 3) -> None:
-    tshark, sizes = tool("tshark"), [1, packets // 50, packets // 5, packets]
+    tshark, sizes = tool("tshark"), [1, packets // 50, packets]
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{size}.pcap") for size in sizes]
         flows = write_captures(dict(zip(paths, sizes, strict=True)))
         commands = [[tshark, *TSHARK.split(), path] for path in paths[:2]]
-        start, rival, part, whole = take_turns([*commands, *map(scan, paths[2:])], 1, rounds)
+        start, rival, whole = take_turns([*commands, scan(paths[2])], 1, rounds)
     check("the packets", whole.report["total"], packets)
     check("the flows", whole.distinct, flows)
     rival = rival._replace(seconds=rival.seconds - start.seconds)
-    print_head("tool", "packets", "seconds", "packets a second", "peak MB")
-    names = "tshark", "recsketch", "recsketch"
-    for name, size, one in zip(names, sizes[1:], (rival, part, whole), strict=True):
-        rate = round(size / one.seconds, -3)
-        print_row(name, f"{size:,}", f"{one.seconds:.2f}", f"{rate:,.0f}", f"{one.peak_mb:.0f}")
-    speedup = (sizes[3] / whole.seconds) / (sizes[1] / rival.seconds)
-    error = whole.distinct.value / flows - 1
-    print(f"\n{speedup:.0f} times tshark's speed; {flows:,} flows, counted to {error:+.1%}")
+    print_head("tool", "packets a second", "peak MB")
+    for name, size, one in ("tshark", sizes[1], rival), ("recsketch", packets, whole):
+        print_row(name, f"{round(size / one.seconds, -3):,.0f}", f"{one.peak_mb:.0f}")

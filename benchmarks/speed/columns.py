@@ -2,11 +2,11 @@
 
 The lead is the fastest rival's time over recsketch's, so below 1 an exact counter is faster. Each
 tool gets the column in its own form, made beforehand. With groups, each finds F_3 of every group.
-The flights are real, and have their own length.
+The flights are real, and have their own length. Set RECSKETCH_BACKEND to time another back end.
 """
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 os.environ["POLARS_MAX_THREADS"] = "1"
@@ -16,14 +16,14 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from benchmarks.shared.report import choose
+from benchmarks.shared.columns import Draws, flights, ids, text
+from benchmarks.shared.report import choose, print_head, print_row
 from benchmarks.shared.streams import counts_of
-from benchmarks.shared.timing import Jobs, Leads, third_moment
+from benchmarks.shared.timing import Jobs, lead, print_range, third_moment
 from benchmarks.speed._exact import by_duckdb, by_polars, by_pyarrow, over_groups
-from benchmarks.speed._tables import Draws, flights, ids, text
 from recsketch import Estimate, GroupedSketch
 
-MINUTES = 5
+MINUTES = 1
 QUICK = "--rows 100000 --rounds 1"
 
 # A column of keys, or a dict that also has their weights or groups.
@@ -90,15 +90,14 @@ def jobs_for(table: pa.Table) -> Jobs:
     }
 
 
-def compare(tables: Iterable[tuple[str, pa.Table]], rounds: int) -> None:
+def main(columns: tuple[str, ...] = tuple(COLUMNS), rows: int = 5_000_000, rounds: int = 5) -> None:
     pa.set_cpu_count(1)
-    print("Nanoseconds a row\n")
-    leads = Leads("column", ("NumPy", "pandas", "pyarrow", "polars", "DuckDB"), rounds)
-    for name, table in tables:
-        leads.race(name, jobs_for(table), 1e-9 * len(table))
-    leads.print_summary()
-
-
-def main(columns: tuple[str, ...] = tuple(COLUMNS), rows: int = 10**7, rounds: int = 3) -> None:
-    made = ((name, make(Draws(rows))) for name, make in choose(COLUMNS, columns).items())
-    compare(((n, pa.table(c if isinstance(c, dict) else {"key": c})) for n, c in made), rounds)
+    leads = {}
+    for name, make in choose(COLUMNS, columns).items():
+        made = make(Draws(rows))
+        table = pa.table(made if isinstance(made, dict) else {"key": made})
+        leads[name] = lead(name, jobs_for(table), rounds, 1e-9 * len(table))
+    print_range(leads)
+    print_head("column", "ns a row", "lead")
+    for name, one in leads.items():
+        print_row(name, f"{one.ours:.1f}", f"{one} {one.rival}")

@@ -16,13 +16,13 @@ import pyarrow as pa
 from pyarrow import csv, json, parquet
 
 import recsketch
-from benchmarks.shared.report import choose
-from benchmarks.shared.timing import Jobs, Leads
+from benchmarks.shared.columns import Draws, flights, ids, text
+from benchmarks.shared.report import choose, print_head, print_row
+from benchmarks.shared.timing import Jobs, lead, print_range
 from benchmarks.speed._exact import by_duckdb, by_polars, by_pyarrow, over_groups
-from benchmarks.speed._tables import Draws, flights, ids, text
 
-MINUTES = 10
-QUICK = "--tables orders --rows 50000 --rounds 1"
+MINUTES = 3
+QUICK = "--tables orders --rows 20000 --rounds 1"
 
 
 def orders(draw: Draws) -> pa.Table:
@@ -101,14 +101,13 @@ def jobs_for(database: duckdb.DuckDBPyConnection, path: str, roles: dict[str, st
 def main(
     tables: tuple[str, ...] = tuple(TABLES),
     formats: tuple[str, ...] = tuple(FORMATS),
-    rows: int = 5_000_000,
+    rows: int = 3_000_000,
     rounds: int = 3,
 ) -> None:
     chosen, suffixes = choose(TABLES, tables), choose(FORMATS, formats)
     database = duckdb.connect()
     database.sql("SET enable_progress_bar = false")
-    print("Milliseconds\n")
-    leads = Leads("file and columns", ("pyarrow", "polars", "DuckDB"), rounds)
+    leads: dict[str, dict] = {}
     for name, (make, jobs) in chosen.items():
         table = make(Draws(rows))
         for suffix in suffixes:
@@ -117,7 +116,11 @@ def main(
                 database.register("rows", table[: rows // 2] if suffix == "jsonl" else table)
                 database.sql(f"COPY rows TO '{path}'")
                 for roles in jobs:
-                    title = " ".join(f"{role} {column}" for role, column in roles.items())
-                    title = f"{name}.{suffix}: {title.removeprefix('key ') or 'profile'}"
-                    leads.race(title, jobs_for(database, path, roles), 1e-3)
-    leads.print_summary()
+                    job = ", ".join(f"{role} {column}" for role, column in roles.items())
+                    job = f"{name}: {job.removeprefix('key ') or 'profile'}"
+                    found = lead(f"{job}, {suffix}", jobs_for(database, path, roles), rounds, 1e-3)
+                    leads.setdefault(job, {})[suffix] = found
+    print_range({f"{job}, {end}": one for job, row in leads.items() for end, one in row.items()})
+    print_head("ms (lead)", *suffixes)
+    for job, row in leads.items():
+        print_row(job, *(f"{one.ours:,.0f} ({one})" for one in row.values()))

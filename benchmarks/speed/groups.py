@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from benchmarks.shared.columns import text
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import check
 from benchmarks.shared.timing import median_seconds
-from benchmarks.speed._tables import text
 from recsketch import GroupedSketch
 
-MINUTES = 1
+MINUTES = 0.2
 QUICK = "--groups 20000 --rounds 1"
 
 
@@ -31,7 +31,7 @@ def costs(count: int, rounds: int) -> list[float]:
     return [grouped.nbytes / count, *(1e9 * time / count for time in seconds.values())]
 
 
-def main(groups: tuple[int, ...] = (100_000, 300_000, 1_000_000), rounds: int = 3) -> None:
+def main(groups: tuple[int, ...] = (100_000, 1_000_000), rounds: int = 3) -> None:
     print_head("groups", "bytes", "update, ns", "table, ns", "to_bytes, ns", "from_bytes, ns")
     for count in groups:
         print_row(f"{count:,}", *(f"{cost:,.0f}" for cost in costs(count, rounds)))

@@ -15,7 +15,7 @@ from benchmarks.shared.processes import scan, take_turns
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import check
 
-MINUTES = 1
+MINUTES = 0.5
 QUICK = "--lines 100000 --rounds 1"
 
 LINES_A_SECOND = 100
@@ -46,7 +46,7 @@ def write_log(path: Path, lines: int) -> None:
             file.writelines(clients[client] + middle + ends[end] for client, end in chosen)
 
 
-def main(lines: int = 10_000_000, rounds: int = 3) -> None:
+def main(lines: int = 5_000_000, rounds: int = 3) -> None:
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "access.log")
         commands = [[tool("sh"), "-c", PIPELINE, log, folder], scan(log, "--column", "client")]
@@ -58,7 +58,3 @@ def main(lines: int = 10_000_000, rounds: int = 3) -> None:
     print_head("tool", "seconds", "peak MB")
     for name, one in zip([r"`awk \| sort \| uniq -c`", "recsketch"], runs, strict=True):
         print_row(name, f"{one.seconds:.2f}", f"{one.peak_mb:.0f}")
-    speedup, error = rival.seconds / ours.seconds, ours.distinct.value / clients - 1
-    print(
-        f"\n{speedup:.1f} times the pipeline's speed; {clients:,} clients, counted to {error:+.1%}"
-    )

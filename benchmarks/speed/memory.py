@@ -3,7 +3,7 @@
 The keys are drawn evenly, or by Zipf's law with exponent 0.9, from a fifth as many as there are
 events. A time runs from a new sketch to F_3, on one thread. The peak is that of the update, as a
 multiple of `memory`, which is 2^bits bytes. The bare loop needs `cc`.
-`--save` replaces the manual's picture.
+`--save` also replaces the manual's picture.
 """
 
 import tracemalloc
@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from benchmarks.baselines.bare_loop import bare_loop, compiled
 from benchmarks.shared.report import destination, print_head, print_row
 from benchmarks.shared.streams import SCATTER, counts_of, shuffled, zipf_counts
-from benchmarks.shared.timing import median_seconds, third_moment
+from benchmarks.shared.timing import Lead, median_seconds, third_moment
 from recsketch import RecursiveSketch
 
-MINUTES = 4
+MINUTES = 1.5
 QUICK = "--events 500000 --bits 14 20 22 --rounds 1"
 
 EXPONENTS = {"even": 0.0, "skewed": 0.9}
@@ -73,7 +73,7 @@ def draw(times: dict[str, Times], sizes: list[int], path: Path) -> None:
 
 def main(
     events: int = 60_000_000,
-    bits: tuple[int, ...] = (14, 17, 20, 22, 24, 26, 27, 28, 30),
+    bits: tuple[int, ...] = (14, 17, 20, 24, 26, 27, 28, 30),
     rounds: int = 3,
     save: bool = False,
 ) -> None:
@@ -86,13 +86,8 @@ def main(
         times[stream] = nanoseconds(keys, sizes, rounds)
         peaks = np.maximum(peaks, [peak(keys, size) for size in sizes])
     draw(times, sizes, destination("docs/images/speed.png", save))
-    print("Nanoseconds a key, and the speed-up over NumPy\n")
-    print_head("memory", *(title for stream in times for title in (stream, "bare loop")), "peak")
+    print_head("memory", *(f"{stream}, ns (lead)" for stream in times), "peak")
     for i, size in enumerate(sizes):
-        cells = []
-        for ours, bare, exact in (rows.values() for rows in times.values()):
-            cells += [f"{ours[i]:.1f} ({exact[i] / ours[i]:.1f}×)", f"{bare[i]:.1f}"]
+        leads = [Lead(rows["recsketch"][i], rows["NumPy"][i], "NumPy") for rows in times.values()]
+        cells = (f"{one.ours:.1f} ({one})" for one in leads)
         print_row(name_of(size), *cells, f"{peaks[i]:.2f}" if size >= 1 << 20 else "")
-    print_row(
-        "NumPy", *(cell for rows in times.values() for cell in (f"{rows['NumPy'][0]:.1f}", "")), ""
-    )

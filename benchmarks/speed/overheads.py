@@ -1,9 +1,9 @@
-"""What small batches, weights, a second thread, queries, merges and bytes cost, at 1 MiB."""
+"""What small batches, weights, threads, the portable kernels, queries and merges cost, at 1 MiB."""
 
-import math
 import multiprocessing
+import os
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ import numpy as np
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.streams import EVENTS, SCATTER, load
 from benchmarks.shared.timing import median_seconds
-from recsketch import RecursiveSketch
+from recsketch import RecursiveSketch, backend
 
-MINUTES = 1
+MINUTES = 0.3
 QUICK = "--events 1000000 --rounds 1"
 
 # The stream is this many times over for threads, so that starting one is small beside it.
@@ -22,7 +22,6 @@ REPEATS = 8
 
 class Result(NamedTuple):
     work: str
-    milliseconds: float
     ratio: float
     against: str
 
@@ -38,7 +37,7 @@ def batches(keys: np.ndarray, rounds: int) -> Iterator[Result]:
     pieces = np.split(keys, range(1000, len(keys), 1000))
     jobs = {"whole": partial(sketch_of, keys), "pieces": partial(sketch_of, *pieces)}
     whole, split = median_seconds(jobs, rounds).values()
-    yield Result("batches of 1,000", 1e3 * split, split / whole, "one batch")
+    yield Result("batches of 1,000", split / whole, "one batch")
 
 
 def weights(keys: np.ndarray, rounds: int) -> Iterator[Result]:
@@ -52,42 +51,33 @@ def weights(keys: np.ndarray, rounds: int) -> Iterator[Result]:
     seconds = median_seconds(jobs, rounds)
     plain = seconds.pop("plain")
     for work, spent in seconds.items():
-        yield Result(work, 1e3 * spent, spent / plain, "no weights")
+        yield Result(work, spent / plain, "no weights")
 
 
-@cache
-def long_stream(name: str, events: int) -> np.ndarray:
-    return np.tile(load(name, events) * SCATTER, REPEATS)
+def threads(keys: np.ndarray, rounds: int) -> Iterator[Result]:
+    long = np.tile(keys, REPEATS)
+    jobs = {"one": partial(sketch_of, long), "two": partial(sketch_of, long, threads=2)}
+    one, two = median_seconds(jobs, rounds).values()
+    yield Result("`threads=2`", two / one, "one thread")
 
 
-def sketch_half(name: str, events: int, half: int) -> None:
-    sketch_of(np.array_split(long_stream(name, events), 2)[half])
+def seconds_for(keys: np.ndarray) -> float:
+    return median_seconds({"update": partial(sketch_of, keys)}, 3)["update"]
 
 
-def threads(name: str, events: int, rounds: int) -> Iterator[Result]:
-    """The two processes each have their half already, and do not merge."""
-    keys = long_stream(name, events)
-    with multiprocessing.get_context("spawn").Pool(2, long_stream, [name, events]) as pool:
-        halves = [(name, events, 0), (name, events, 1)]
-        pool.starmap(sketch_half, halves, chunksize=1)  # Waits for the processes to start.
-        jobs = {
-            "one": partial(sketch_of, keys),
-            "threads": partial(sketch_of, keys, threads=2),
-            "processes": lambda: pool.starmap(sketch_half, halves, chunksize=1),
-        }
-        one, threaded, forked = median_seconds(jobs, rounds).values()
-    yield Result("two processes", 1e3 * forked, forked / one, "one thread")
-    yield Result("`threads=2`", 1e3 * threaded, threaded / one, "one thread")
+def portable(keys: np.ndarray, rounds: int) -> Iterator[Result]:
+    """The kernels are chosen on import, so the portable ones run in a process of their own."""
+    os.environ["RECSKETCH_BACKEND"] = "portable"
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        turns = [(pool.apply(seconds_for, [keys]), seconds_for(keys)) for _ in range(rounds)]
+    plain, vector = np.median(turns, axis=0)
+    yield Result("portable kernels", plain / vector, backend())
 
 
-def operations(keys: np.ndarray, rounds: int) -> Iterator[Result]:
+def operations(keys: np.ndarray, rounds: int) -> dict[str, float]:
     a, b = (sketch_of(half) for half in np.array_split(keys, 2))
-    running, million = a.copy(), keys[-1_000_000:]
     jobs = {
-        "update": lambda: running.update(million),
         "`moment(3)`": lambda: a.copy().moment(3),  # a copy has no read-out from earlier rounds
-        "`entropy()`": lambda: a.copy().entropy(),
-        "`histogram`, 10 bands": lambda: a.copy().histogram([*2 ** np.arange(10), math.inf]),
         "`top(100)`": lambda: a.top(100),
         "`count`": lambda: a.count(keys[0]),
         "`inner`": lambda: a.inner(b),
@@ -95,16 +85,16 @@ def operations(keys: np.ndarray, rounds: int) -> Iterator[Result]:
         "`a + b`": lambda: a + b,
         "to bytes and back": lambda: RecursiveSketch.from_bytes(a.to_bytes()),
     }
-    seconds = median_seconds(jobs, rounds)
-    update = seconds.pop("update")
-    for work, spent in seconds.items():
-        yield Result(work, 1e3 * spent, spent / update, "adding a million keys")
+    return median_seconds(jobs, rounds)
 
 
-def main(stream: str = "zipf-0.7", events: int = EVENTS, rounds: int = 15) -> None:
+def main(stream: str = "zipf-0.7", events: int = EVENTS, rounds: int = 9) -> None:
     keys = load(stream, events) * SCATTER
-    results = [*batches(keys, rounds), *weights(keys, rounds), *threads(stream, events, rounds)]
-    results += operations(keys, rounds)
-    print_head("work", "ms", "times as long", "as")
-    for work, milliseconds, ratio, against in results:
-        print_row(work, f"{milliseconds:.3g}", f"{ratio:.2f}", against)
+    print_head("update", "times as long", "as")
+    for study in batches, weights, threads, portable:
+        for work, ratio, against in study(keys, rounds):
+            print_row(work, f"{ratio:.2f}", against)
+    seconds = operations(keys, rounds)
+    print()
+    print_head("call", *seconds)
+    print_row("ms", *(f"{1e3 * spent:.2g}" for spent in seconds.values()))

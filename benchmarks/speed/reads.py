@@ -15,7 +15,7 @@ from benchmarks.shared.processes import scan, take_turns
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import check
 
-MINUTES = 2
+MINUTES = 0.7
 QUICK = "--bases 50000 --rounds 1"
 
 K, LENGTH, COVERAGE, ERROR_RATE = 21, 150, 30, 0.005
@@ -59,11 +59,9 @@ def main(bases: int = 5_000_000, rounds: int = 3) -> None:
             scan(reads, "--kmer", str(K), "--memory", "32MiB", "--histogram", ours),
         ]
         truth = write_reads(reads, bases)
-        rival, sketched = runs = take_turns(commands, 1, rounds)
+        _, sketched = runs = take_turns(commands, 1, rounds)
         errors = [mean_error(histogram, truth) for histogram in (theirs, ours)]
     check("the distinct k-mers", sketched.distinct, sum(truth))
     print_head("tool", "seconds", "peak MB", "error")
     for name, one, error in zip(["ntCard", "recsketch"], runs, errors, strict=True):
         print_row(name, f"{one.seconds:.2f}", f"{one.peak_mb:.0f}", f"{error:.2%}")
-    speedup, share = rival.seconds / sketched.seconds, sketched.peak_mb / rival.peak_mb
-    print(f"\n{speedup:.1f} times ntCard's speed, in {share:.0%} of its memory")

@@ -1,4 +1,4 @@
-"""Time, memory and error up to 10^9 events and 10^8 keys.
+"""Time, size and error up to 10^9 events and 10^8 keys.
 
 A flat stream goes ten times round a tenth as many keys as it has events. In a skewed one half of
 the events go five times round those keys, and the rest follow Zipf's law with exponent 0.7. Only
@@ -11,14 +11,13 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-import psutil
 
 from benchmarks.shared.report import percent, print_head, print_row
 from benchmarks.shared.scoring import figures, holds
 from benchmarks.shared.streams import SCATTER, shuffled, zipf_counts
 from recsketch import Estimate, RecursiveSketch
 
-MINUTES = 2
+MINUTES = 0.7
 QUICK = "--lengths 1e7 --seeds 1"
 
 BATCH = 1_000_000
@@ -47,27 +46,23 @@ def worst(answers: tuple[Estimate, ...], truth: float) -> str:
     return percent(error) + ("" if all(holds(answer, truth) for answer in answers) else "*")
 
 
-def main(
-    lengths: tuple[float, ...] = (1e7, 1e8, 1e9), memory: str = "1MiB", seeds: int = 3
-) -> None:
+def main(lengths: tuple[float, ...] = (1e7, 1e9), memory: str = "1MiB", seeds: int = 3) -> None:
     if any(events % (10 * BATCH) for events in lengths):
         sys.exit("--lengths must be multiples of 1e7")
-    titles = ["stream", "events", "ns a key", "sketch, KiB", "process, MiB"]
+    titles = ["stream", "events", "ns a key", "KiB"]
     print_head(*titles, "F_0", "F_2", "F_3", "entropy")
     for events, skewed in itertools.product(map(int, lengths), (False, True)):
         sketches = [RecursiveSketch(memory, seed) for seed in range(seeds)]
-        seconds, resident = 0.0, 0
+        seconds = 0.0
         for batch, sketch in ((b, s) for b in batches(events, skewed) for s in sketches):
             start = time.perf_counter()
             sketch.update(batch)
             seconds += time.perf_counter() - start
-            resident = max(resident, psutil.Process().memory_info().rss)
         answers = [figures(sketch).values() for sketch in sketches]
         print_row(
             "skewed" if skewed else "flat",
             f"{events:,}",
             f"{1e9 * seconds / events / seeds:.1f}",
             max(sketch.nbytes for sketch in sketches) >> 10,
-            resident >> 20,
             *map(worst, zip(*answers, strict=True), truths(events, skewed)),
         )

@@ -12,21 +12,20 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from benchmarks.shared.columns import text
 from benchmarks.shared.machine import tool
 from benchmarks.shared.processes import Command, duckdb, scan, take_turns
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import check
-from benchmarks.speed._tables import text
 
-MINUTES = 5
+MINUTES = 2
 QUICK = "--lengths 1e5 --rounds 1"
 
 CHUNK_ROWS = 1_000_000
 SCANS = {
     "text": ["keys.txt"],
     "CSV": ["table.csv", "--column", "name"],
-    "Parquet, integers": ["table.parquet", "--column", "id"],
-    "Parquet, text": ["table.parquet", "--column", "name"],
+    "Parquet": ["table.parquet", "--column", "name"],
 }
 
 
@@ -56,16 +55,16 @@ def write_files(folder: Path, rows: int) -> None:
 
 def rivals(path: Path, column: str, cores: int, with_sort: bool) -> dict[str, Command]:
     """Each prints the number of distinct keys."""
-    if path.suffix == ".parquet":
+    if column:
         counts = f"SELECT count(*) n FROM '{path}' GROUP BY {column}"
         return {"DuckDB": duckdb(f"SELECT count(*), sum(n * n) FROM ({counts})", cores)}
-    if path.suffix == ".txt" and with_sort:
+    if with_sort:
         pipe = 'sort -T "$1" "$0" | uniq -c | wc -l'
         return {"`sort` and `uniq -c`": [tool("sh"), "-c", pipe, path, path.parent]}
     return {}
 
 
-def main(lengths: tuple[float, ...] = (1e7, 1e8), cores: int = 2, rounds: int = 3) -> None:
+def main(lengths: tuple[float, ...] = (5e6, 5e7), cores: int = 2, rounds: int = 3) -> None:
     print_head("file", "rows", "recsketch", "rival")
     for rows in map(int, lengths):
         with tempfile.TemporaryDirectory() as folder:

@@ -4,20 +4,19 @@ Neither library takes an array, so each gets a Python loop over a list that is m
 are timed on a fifth of the keys. The bare loop bumps one counter a key in 1 MiB, and needs `cc`.
 """
 
-from statistics import geometric_mean
-
 import numpy as np
 from datasketches import count_min_sketch
 from sketch_oxide import UnivMon
 
 from benchmarks.baselines.bare_loop import bare_loop, compiled
 from benchmarks.shared.report import print_head, print_row
-from benchmarks.shared.streams import EVENTS, SCATTER, TIMED, load
+from benchmarks.shared.streams import EVENTS, SCATTER, load
 from benchmarks.shared.timing import median_seconds, third_moment
 
-MINUTES = 1
-QUICK = "--streams zipf-1.1 needle --events 200000 --rounds 1"
+MINUTES = 0.3
+QUICK = "--streams zipf-1.1 --events 200000 --rounds 1"
 
+STREAMS = ("zipf-1.1", "uniform", "needle")
 RIVALS = ("UnivMon", "count-min", "bare loop")
 
 
@@ -49,15 +48,9 @@ def nanoseconds(keys: np.ndarray, rounds: int) -> dict[str, float]:
     }
 
 
-def main(streams: tuple[str, ...] = TIMED, events: int = EVENTS, rounds: int = 3) -> None:
+def main(streams: tuple[str, ...] = STREAMS, events: int = EVENTS, rounds: int = 3) -> None:
     compiled()
-    print("Nanoseconds a key, and how many times recsketch's time that is\n")
-    print_head("stream", "recsketch", *RIVALS)
-    rows = []
+    print_head("ns a key", "recsketch", *RIVALS)
     for stream in streams:
         times = nanoseconds(load(stream, events) * SCATTER, rounds)
-        rows.append({name: times[name] / times["recsketch"] for name in RIVALS})
-        cells = (f"{times[name]:.1f} ({rows[-1][name]:.3g}×)" for name in RIVALS)
-        print_row(stream, f"{times['recsketch']:.1f}", *cells)
-    means = {name: geometric_mean(row[name] for row in rows) for name in RIVALS}
-    print_row("geometric mean", "", *(f"{mean:.3g}×" for mean in means.values()))
+        print_row(stream, *(f"{spent:,.1f}" for spent in times.values()))

@@ -1,4 +1,4 @@
-"""The time and peak memory of the command on CSV: against DuckDB, in parts, piped and wide.
+"""The time and peak memory of the command on tables: profiled, in parts, piped and wide.
 
 Times are those of whole processes, with the file in the page cache. The pipe needs `sh`.
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv, parquet
+from pyarrow import csv
 
 from benchmarks.shared import processes
 from benchmarks.shared.machine import tool
@@ -19,7 +19,7 @@ from benchmarks.shared.processes import RECSKETCH, run, scan, take_turns
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import check
 
-MINUTES = 3
+MINUTES = 1
 QUICK = "--rows 80000 --columns 10 --rounds 1"
 
 PARTS, PIPED_COPIES = 8, 10
@@ -31,14 +31,6 @@ SELECT 'c' || (hash(n) % 1000 * (hash(n, 1) % 4000)) AS customer,
        hash(n, 4) % 50000 AS cents
 FROM range({}) rows(n)
 """
-RIVALS = {
-    "scan": (
-        ["--column", "customer"],
-        "SELECT count(*), sum(n * n), sum(n * ln(n)) "
-        "FROM (SELECT count(*) n FROM orders GROUP BY customer)",
-    ),
-    "profile": ([], "SUMMARIZE orders"),
-}
 
 
 def write_orders(path: Path, rows: int) -> Path:
@@ -47,14 +39,16 @@ def write_orders(path: Path, rows: int) -> Path:
     return path
 
 
-def against_duckdb(path: Path, rounds: int) -> None:
-    for job, (flags, query) in RIVALS.items():
-        rival = processes.duckdb(f"CREATE VIEW orders AS FROM '{path}'; {query}", threads=1)
-        ours, exact = take_turns([[*RECSKETCH, job, path, *flags, "--json"], rival], 1, rounds)
-        if job == "scan":
-            check("the customers", ours.distinct, int(exact.output))
-        lead = exact.seconds / ours.seconds
-        print_row(f"`{job}`, on one core", ours, f"DuckDB: {exact} ({lead:.1f}×)")
+def profile(*arguments: str | Path) -> processes.Command:
+    return [*RECSKETCH, "profile", *arguments, "--json"]
+
+
+def against_duckdb(path: Path, rows: int, rounds: int) -> None:
+    rival = processes.duckdb(f"SELECT max(count) FROM (SUMMARIZE '{path}')", threads=2)
+    ours, exact = take_turns([profile(path), rival], 2, rounds)
+    check("the rows", ours.report["columns"]["customer"]["total"], int(exact.output))
+    beside = f"DuckDB's `SUMMARIZE`: {exact} ({exact.seconds / ours.seconds:.1f}×)"
+    print_row(f"`profile` of {rows:,} rows of CSV", ours, beside)
 
 
 def in_parts(part: Path, rounds: int) -> None:
@@ -66,29 +60,26 @@ def in_parts(part: Path, rounds: int) -> None:
 
 
 def piped(path: Path, rows: int) -> None:
-    for job, (flags, _) in RIVALS.items():
-        copies, command = [str(path)] * PIPED_COPIES, [*RECSKETCH, job, *flags, "--json"]
-        ours = run([tool("sh"), "-c", f"cat {shlex.join(copies)} | {shlex.join(command)}"], 2)
-        total = ours.report.get("columns", {}).get("customer", ours.report)["total"]
-        check("the rows of a pipe", total, PIPED_COPIES * rows)
-        print_row(f"`{job}` of {total:,} rows from a pipe", ours, "")
+    pipe = f"cat {shlex.join([str(path)] * PIPED_COPIES)} | {shlex.join(profile())}"
+    ours = run([tool("sh"), "-c", pipe], 2)
+    total = ours.report["columns"]["customer"]["total"]
+    check("the rows of a pipe", total, PIPED_COPIES * rows)
+    print_row(f"`profile` of {total:,} rows from a pipe", ours, "")
 
 
-def wide(folder: Path, columns: int) -> None:
+def wide(path: Path, columns: int) -> None:
     random = np.random.default_rng(0)
     table = pa.table({f"c{n}": random.integers(10**7, size=WIDE_ROWS) for n in range(columns)})
-    for suffix, write in ("csv", csv.write_csv), ("parquet", parquet.write_table):
-        write(table, folder / f"wide.{suffix}")
-        ours = run([*RECSKETCH, "profile", folder / f"wide.{suffix}", "--json"], 2)
-        caps = f"the sketches' caps: {columns * 2**20 / 1e6:,.0f} MB"
-        print_row(f"`profile` of {columns:,} columns of .{suffix}", ours, caps)
+    csv.write_csv(table, path)
+    caps = f"the sketches' caps: {columns * 2**20 / 1e6:,.0f} MB"
+    print_row(f"`profile` of {columns:,} columns", run(profile(path), 2), caps)
 
 
 def main(rows: int = 10_000_000, columns: int = 1000, rounds: int = 3) -> None:
     print_head("job", "recsketch", "beside")
     with tempfile.TemporaryDirectory() as folder:
         orders = write_orders(Path(folder, "orders.csv"), rows)
-        against_duckdb(orders, rounds)
+        against_duckdb(orders, rows, rounds)
         in_parts(write_orders(Path(folder, "part.csv.gz"), rows // PARTS), rounds)
         piped(orders, rows)
-        wide(Path(folder), columns)
+        wide(Path(folder, "wide.csv"), columns)
