@@ -278,6 +278,6 @@ def profile(
     columns = ColumnStates(RecursiveSketch(memory, seed)._state, request.threads > 1)
 
     def result() -> Profile:
-        return Profile._of(dict(columns.finish()), 0 if weight is None else columns._rows)
+        return Profile._of(dict(columns.finish()), 0 if weight is None else columns.rows)
 
     return open_pass(source, request, columns.step, status).run(result)

@@ -22,3 +22,4 @@ class Pieces(NamedTuple):
     """Is iterated over on the reader's thread, a few pieces ahead of the counting."""
     gather: Callable[[Any], None] = lambda found: None
     """Takes what each piece returns, in order and on the reader's thread."""
+    gain_from_threads: bool = True

@@ -90,3 +90,5 @@ class Chunk(NamedTuple):
     """False for a record that has no key at all, even if the key is compound."""
     nested: tuple[str, ...] = ()
     """Columns that a profile must leave out, even if earlier chunks had them."""
+    unweighted: NDArray[np.intp] | None = None
+    """The rows that lost their keys for want of a weight."""

@@ -1,5 +1,6 @@
 """Whether the files of one scan agree in their columns, and in the kinds of their keys."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -18,6 +19,7 @@ from recsketch._keys.containers.lazy import LazyRun, TextColumn
 from recsketch._update import add_all
 
 _SAMPLE_KEYS = 16
+_INTEGER = re.compile(r"-?\d+(\.0)?")
 
 
 class Agreement:
@@ -36,7 +38,7 @@ class Agreement:
             self._files.add(source.name)
         if self._request.each_column:
             columns = {f"in {quoted(name)}, ": keys for name, keys in chunk.keys.items()}
-            if source.format in ("csv", "tsv"):
+            if source.format in ("csv", "tsv") and not chunk.rows:  # which tells the header
                 self._headers.setdefault(frozenset(chunk.keys), source.name)
         else:
             columns = {"": next(iter(chunk.keys.values()))}
@@ -78,7 +80,7 @@ class Agreement:
 
 def _kinds_of(keys: Any) -> set[Kind]:
     """Judged by a few of the keys. Empty if all are missing."""
-    if isinstance(keys, TextColumn | LazyRun):
+    if isinstance(keys, LazyRun) or (isinstance(keys, TextColumn) and not _has_integers(keys)):
         return {TEXT}
     sample = Holder()
     state = sample._state = State(LEAST_MEMORY, 0)
@@ -88,3 +90,9 @@ def _kinds_of(keys: Any) -> set[Kind]:
             add_all(state, Coded([cells.take(present[:: 1 + len(present) // _SAMPLE_KEYS])]))
             return kinds_of(sample)
     return set()
+
+
+def _has_integers(keys: TextColumn) -> bool:
+    """Only their spelling is compared: one file may have 1 where another has 1.0."""
+    first = filter(None, map(keys.__getitem__, range(min(len(keys), _SAMPLE_KEYS))))
+    return all(map(_INTEGER.fullmatch, first))

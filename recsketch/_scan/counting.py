@@ -70,7 +70,7 @@ class ColumnStates:
     def __init__(self, empty: State, ahead: bool) -> None:
         self._empty, self._ahead = empty, ahead
         self._states: dict[str, State] = {}
-        self._rows = 0
+        self.rows = 0
         self._rows_with: dict[str, int] = {}
         self._nested: set[str] = set()
 
@@ -79,7 +79,7 @@ class ColumnStates:
         return partial(self._add, chunk, {name: code(keys) for name, keys in chunk.keys.items()})
 
     def _add(self, chunk: Chunk, batches: dict[str, Iterable[Batch]]) -> None:
-        self._rows += chunk.rows
+        self.rows += chunk.rows
         self._nested.update(chunk.nested)
         for name, keys in chunk.keys.items():
             if name not in self._states:
@@ -91,5 +91,5 @@ class ColumnStates:
     def finish(self) -> Iterator[tuple[str, State]]:
         for name, state in self._states.items():
             if name not in self._nested:
-                add_all(state, Constant(None, max(0, self._rows - self._rows_with[name])))
+                add_all(state, Constant(None, max(0, self.rows - self._rows_with[name])))
                 yield name, state

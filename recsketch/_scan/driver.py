@@ -21,7 +21,7 @@ from recsketch._errors import (
 )
 from recsketch._io.bytes.inputs import Input, list_inputs
 from recsketch._io.bytes.source import Source
-from recsketch._io.columns.roles import Roles
+from recsketch._io.columns.roles import Roles, count_rows
 from recsketch._io.formats.choice import FORMATS, read_parts
 from recsketch._io.pieces import Piece, Pieces
 from recsketch._io.request import Chunk, Request
@@ -148,7 +148,7 @@ class Pass:
         request = dataclasses.replace(self._request, partitions=item.partitions, sketch_bytes=share)
         parts = read_parts(source, request)
         has_missing = "missing" in FORMATS[source.format].options
-        roles = Roles(request, source.note, has_missing=has_missing, reasons=source.reasons)
+        roles = Roles(request, source.note, has_missing=has_missing)
 
         def step(chunk: Chunk) -> Step:
             resolved = roles.resolve(chunk)
@@ -173,7 +173,10 @@ class Pass:
                 # The first times of a file decide how the others are read, so they go in order.
                 yield chunk if self._request.timed else step(chunk)
 
-        each, width = map(parsed, pieces.each), self._parsers_each
+        each, width = (
+            map(parsed, pieces.each),
+            self._parsers_each if pieces.gain_from_threads else 1,
+        )
         # Two pieces more than threads keep all of these busy when one piece is slow.
         with closing(chained(each, self._parsers, width + 2)) as ahead:
             for item in ahead if width > 1 else chain.from_iterable(each):
@@ -186,7 +189,7 @@ class Pass:
         if self._status.format is None:
             unnamed = key == ("1",) and not self._request.column
             self._status.format, self._status.key = source.format, () if unnamed else key
-        source.reasons.see(chunk.rows)
+        count_rows(chunk, source.reasons)
         with _about(source.name), refusals(chunk):
             step()
             if not source.alone:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from recsketch._errors import InputError, InputWarning, Text, gist, option, placed
 from recsketch._estimator.pairs.kinds import mismatch
-from recsketch._io.columns.roles import Roles
+from recsketch._io.columns.roles import Roles, count_rows
 from recsketch._io.formats import frames
 from recsketch._io.reasons import Reasons
 from recsketch._io.request import Chunk, Request
@@ -95,11 +95,11 @@ class TablePass:
 
     def _steps(self) -> Reader:
         reasons = Reasons(self._note)
-        roles = Roles(self._request, self._note, has_missing=True, reasons=reasons)
+        roles = Roles(self._request, self._note, has_missing=True)
         for chunk in self._chunks():
-            reasons.see(chunk.rows)
             self._status.key = self._status.key or tuple(chunk.keys)
             resolved = roles.resolve(chunk)
+            count_rows(resolved, reasons)
             with refusals(resolved):
                 step = self._prepare(resolved)
             yield partial(_count, resolved, step)

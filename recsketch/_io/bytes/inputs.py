@@ -29,6 +29,9 @@ _MARKER = re.compile(
     re.DOTALL,
 )
 _DOCUMENT = re.compile(r"(readme|licen[cs]e)(\.(txt|md|rst))?", re.IGNORECASE)
+# As Hadoop, Flume, browsers and WinSCP name a file while they write it.
+_UNFINISHED = re.compile(r".*\.(_COPYING_|tmp|crdownload|filepart)", re.DOTALL)
+_STREAM_LOG = "_spark_metadata"
 _TABLE_LOGS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 
 
@@ -44,7 +47,7 @@ class Input(NamedTuple):
         """The values of the folders on its path that are named as Hive does: `name=value`."""
         folders = os.path.normpath(os.path.dirname(self.name)).split(os.sep)
         return {
-            unquote(found[1]): None if found[2] in ("", _NO_PARTITION) else unquote(found[2])
+            unquote(found[1]): None if found[2] == _NO_PARTITION else unquote(found[2])
             for found in map(_PARTITION.fullmatch, folders)
             if found
         }
@@ -114,7 +117,7 @@ def holds_data(name: str, note: Note) -> bool:
     """For a name in a folder. One that is passed over gets a note, unless it is a usual marker."""
     if _MARKER.fullmatch(name):
         return False
-    if is_hidden(name) or _DOCUMENT.fullmatch(name):
+    if is_hidden(name) or _DOCUMENT.fullmatch(name) or _UNFINISHED.fullmatch(name):
         note(f"passed over {quoted(name)}; to read it, pass it as a file of its own")
         return False
     return True
@@ -150,6 +153,11 @@ def _files_in(path: str, note: Note, above: tuple[str, ...] = ()) -> Iterator[st
                     "export it, or name the files with a pattern"
                 ),
                 file=path,
+            )
+        if _STREAM_LOG in names:
+            note(
+                "a Spark stream wrote it, and files that a failed task left behind are counted "
+                f"too; {_STREAM_LOG} lists the valid ones"
             )
         for name in names:
             if holds_data(name, note):

@@ -14,20 +14,20 @@ from recsketch._keys.containers.lazy import TextColumn
 _IF_UNKNOWN = "; if it stands for no value, name it with " + option("missing")
 
 
+def count_rows(resolved: Chunk, reasons: Reasons) -> None:
+    """Chunks may be resolved in any order, but must come here in that of their input."""
+    reasons.see(resolved.rows)
+    if (rows := resolved.unweighted) is not None:
+        reasons.add("no weight", len(rows), lambda: resolved.place(int(rows[0])))
+
+
 class Roles:
     """For the chunks of one input."""
 
-    def __init__(
-        self,
-        request: Request,
-        note: Note,
-        *,
-        has_missing: bool = False,
-        reasons: Reasons | None = None,
-    ) -> None:
+    def __init__(self, request: Request, note: Note, *, has_missing: bool = False) -> None:
         """`has_missing` tells whether the option `missing` applies to the input's format."""
         self._advice = _IF_UNKNOWN if has_missing else ""
-        self._request, self._reasons = request, reasons
+        self._request = request
         if request.timed:
             from recsketch._time.column import TimeReader
 
@@ -42,9 +42,9 @@ class Roles:
             weights, present = whole_weights(
                 _plain(weights), self._request, chunk.place, self._advice
             )
-            if self._reasons and chunk.rows and not present.all():
+            if chunk.rows and not present.all():
                 rows = np.flatnonzero(~present if valid is None else valid & ~present)
-                self._reasons.add("no weight", len(rows), lambda: chunk.place(int(rows[0])))
+                chunk = chunk._replace(unweighted=rows)
             valid = present if valid is None else valid & present
         if valid is not None and not valid.all():
             keys = {name: Masked(values, valid) for name, values in keys.items()}

@@ -11,6 +11,8 @@ from recsketch._io.request import Chunk, Place, Request, rows_from
 from recsketch._keys.columns import Mask
 
 _MOST_LISTED = 100
+# A table of gene expression has 60,000 columns.
+_MOST_PROFILED = 100_000
 
 
 class Selection(NamedTuple):
@@ -86,6 +88,9 @@ def select(
         keys = sorted(set(keys)) if request.each_column else keys
     elif request.each_column:
         keys = [at for at in range(len(names)) if at != weight and at not in nested]
+        if len(keys) > _MOST_PROFILED:
+            fault = f"it has {len(keys):,} columns, and a profile takes up to {_MOST_PROFILED:,}"
+            raise InputError(fault + "; choose some with " + option("column"))
     elif key is not None:
         keys = [names.index(key)]
     else:

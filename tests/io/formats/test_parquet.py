@@ -129,7 +129,7 @@ def test_a_page_that_fails_its_checksum(shell):
 
 def test_long_values_come_in_short_batches(shell):
     shell.write("t.parquet", packed({"k": ["x" * 100_000] * 200}))
-    assert parquet._batch_rows(pq.ParquetFile("t.parquet"), ["k"]) < 100
+    assert max(map(len, batches_of("t.parquet", "k"))) < 100
 
 
 def test_text_columns_merge_with_delimited_ones_and_numbers_do_not(shell):
@@ -147,7 +147,7 @@ def test_a_large_dictionary_does_not_shorten_the_batches(shell):
     """As pandas saves a categorical column. Each batch costs as much as the whole dictionary."""
     keys = pa.array([f"user-{n}" for n in range(50_000)]).dictionary_encode()
     assert shell.scan("t.parquet", packed({"k": keys})).report["total"] == 50_000
-    assert parquet._batch_rows(pq.ParquetFile("t.parquet"), ["k"]) >= 50_000
+    assert max(map(len, batches_of("t.parquet", "k"))) >= 50_000
     assert {keys.type for keys in batches_of("t.parquet", "k")} == {pa.string()}
 
 

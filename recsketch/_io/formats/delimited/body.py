@@ -22,6 +22,10 @@ _CHUNK_CELLS = 1 << 20
 # Each column of a chunk has a fixed cost, so blocks are joined for a table with many.
 _COLUMN_BYTES = 1 << 14
 _MOST_BLOCK_BYTES = 1 << 22
+# Past this many columns that cost is most of the work, and threads would only take memory.
+_WIDE = 1 << 10
+_WIDE_COLUMN_BYTES = 1 << 8
+_WIDE_ROWS = 97
 _TOTALS = re.compile(rb'"?(grand )?(totals?|sum):?"?', re.IGNORECASE)
 _NO_QUOTES = "if quotes are ordinary characters in this file, pass " + option("quotes", False)
 _OWN_FILE = "if tables were joined, pass each as a file of its own"
@@ -110,13 +114,14 @@ class Table:
 
     def read(self, blocks: Iterator[Lines], interrupted: Callable[[], bool]) -> Iterator[Pieces]:
         found = _Found()
-        yield Pieces(self._pieces(blocks, interrupted), found.extend)
+        yield Pieces(self._pieces(blocks, interrupted), found.extend, len(self._wanted) <= _WIDE)
         self._leave_notes(found)
 
     def _pieces(
         self, blocks: Iterator[Lines], interrupted: Callable[[], bool]
     ) -> Iterator[Piece[_Found]]:
         size = min(_COLUMN_BYTES * len(self._wanted), _MOST_BLOCK_BYTES)
+        size = max(size, _WIDE_COLUMN_BYTES * len(self._wanted))
         waiting: list[Lines] = []
         for lines in blocks:
             waiting.append(lines)
@@ -168,7 +173,7 @@ class Table:
     def _scan(self, lines: Lines, scanner: RowScanner, backslash: bool) -> Iterator[_Rows]:
         text, start = scanner.text_for(lines.data), 0
         # No power of two, so that the cells of a row do not all fall on one set of the cache.
-        limit = min(_CHUNK_ROWS, _CHUNK_CELLS // (len(self._wanted) + 1) | 17)
+        limit = min(_CHUNK_ROWS, max(_CHUNK_CELLS // (len(self._wanted) + 1) | 17, _WIDE_ROWS))
         while start < len(lines.data):
             rows = _Rows(lines, backslash, text, *scanner.scan(lines.data, text, start, limit))
             yield rows

@@ -18,6 +18,7 @@ from recsketch._io.request import Request
 
 EXCEL_LINE = re.compile(rb'"?sep=([^\0\r\n"\x80-\xff])"?[,;\t ]*(\r\n?|\n|$)', re.IGNORECASE)
 
+_QUOTED = re.compile(rb'"[^"]*"')
 _DELIMITERS = ",;\t|"
 # Those that mean nothing in text: not bell, backspace, white space or escape.
 _CONTROLS = re.compile(rb"[\x01-\x06\x0e-\x19\x1c-\x1f]")
@@ -38,6 +39,8 @@ class Layout(NamedTuple):
     """A space after the delimiter belongs to it."""
     spare: bool = False
     """Rows may end in a delimiter."""
+    unnamed: int = 0
+    """How many of the last columns have no name, and no value in the first rows."""
 
 
 class _Reading(NamedTuple):
@@ -99,14 +102,19 @@ def find_layout(sample: bytes, request: Request, usual: str | None, note: Note) 
             + f" above the header{_if_a_table(best.above)}"
         )
     written = sample[best.header.start : best.header.stop]
-    spaced = written.count(best.delimiter.encode() + b" ") >= best.width - 1 > 0
+    outside_quotes = _QUOTED.sub(b"", written) if layout.quotes else written
+    spaced = outside_quotes.count(best.delimiter.encode() + b" ") >= best.width - 1 > 0
     names = best.header.cells[: best.width]
+    filled = max(
+        len(row.words) for row in (best.header, *(() if names[-1].strip() else best.below))
+    )
     return layout._replace(
         names=[name.strip() for name in names] if spaced or request.trim else names,
         start=best.header.stop,
         header=best.header.words,
         titles=frozenset(row.words for row in best.above if not row.is_comment),
         spaced=spaced,
+        unnamed=max(0, best.width - filled),
     )
 
 

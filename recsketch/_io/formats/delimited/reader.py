@@ -5,6 +5,7 @@ import itertools
 import os
 import re
 from collections.abc import Iterator
+from functools import partial
 
 from recsketch._errors import InputError, Text, detail, option, quoted
 from recsketch._io.bytes.decoding import LINE_LIMIT, Lines, read_lines
@@ -29,8 +30,8 @@ _NO_HEADER = option("header", False)
 def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
     if _ASCII_ROW.match(source.head):
         source.blocks = (_ASCII_ROW_END.sub(b"\n", block) for block in source.blocks)
-    if _HIVE_PART.match(os.path.basename(source.name)) and HIVE_DELIMITER.encode() in source.head:
-        request = dataclasses.replace(request, header=False)
+    if _is_from_hive(source, request):
+        request = dataclasses.replace(request, header=False, delimiter=HIVE_DELIMITER)
     blocks = read_lines(source, request.encoding)
     sample = b""
     while len(sample) < _SAMPLE_BYTES or (len(sample) < LINE_LIMIT and sample.isspace()):
@@ -45,12 +46,42 @@ def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
             raise InputError("no header among its first lines, which are all empty")
         source.note("it has no rows")
         return
-    selection = select(layout.names, request, _hint(layout, request))
+    named = layout.names[: len(layout.names) - layout.unnamed]
+    choices = layout.names if request.column or request.each_column else named
+    selection = select(choices, request, _hint(layout, request))
     if layout.header and not any(matches(layout.names, name) for name in request.names):
         _question_header(source, layout)
     body = itertools.chain([Lines(sample, source.first_line).after(layout.start)], blocks)
-    yield selection.no_rows()
-    yield from Table(layout, selection, request, source.note).read(body, lambda: source.interrupted)
+    no_rows, amend = selection.no_rows(), None
+    if layout.unnamed and request.each_column and not request.column:
+        spare = {
+            name
+            for name, at in zip(no_rows.keys, selection.keys, strict=True)
+            if len(named) <= at < len(layout.names)
+        }
+        amend = partial(_without_empty, spare)
+    yield amend(no_rows) if amend else no_rows
+    table = Table(layout, selection, request, source.note, amend)
+    yield from table.read(body, lambda: source.interrupted)
+
+
+def _is_from_hive(source: Source, request: Request) -> bool:
+    """A table of one column has no delimiter, but may have its mark for null."""
+    if request.delimiter not in (None, HIVE_DELIMITER):
+        return False
+    return bool(_HIVE_PART.match(os.path.basename(source.name))) and (
+        HIVE_DELIMITER.encode() in source.head
+        or (not request.header and not re.search(rb"[,;\t|]", source.head))
+        or bool(re.search(rb"(?m)^\\N$", source.head))
+    )
+
+
+def _without_empty(names: set[str], chunk: Chunk) -> Chunk:
+    """So delimiters at the ends of rows make no column of a profile, unless a value turns up."""
+    empty = {name for name in names if not chunk.rows or not chunk.keys[name].valid.any()}
+    return chunk._replace(
+        keys={name: keys for name, keys in chunk.keys.items() if name not in empty}
+    )
 
 
 def _question_header(source: Source, layout: Layout) -> None:

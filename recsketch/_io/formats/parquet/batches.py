@@ -74,8 +74,8 @@ class Batches:
         return is_categorical or name in self._repetitive
 
     def _tables(self, names: list[str], groups: range, size: int, way: _Way) -> Iterator[pa.Table]:
-        # pyarrow fails on a batch that spans two dictionaries inside a struct.
-        apart = any("." in name and self._is_dictionary(name, way) for name in names)
+        # pyarrow cuts a batch that spans two dictionaries in two, and inside a struct it fails.
+        apart = any(self._is_dictionary(name, way) for name in names)
         with self._opened(way) as file:
             for some in ([group] for group in groups) if apart else [list(groups)]:
                 for batch in file.iter_batches(size, some, columns=names, use_threads=False):
