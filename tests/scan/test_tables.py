@@ -124,6 +124,16 @@ def test_the_index_of_a_frame_can_be_named(files):
     assert "at" not in files.profile(frame)
 
 
+def test_bins_and_periods_are_counted_by_their_names(files):
+    months = pd.PeriodIndex(["2024-01", "2024-01", None], freq="M")
+    frame = pd.DataFrame({"age": pd.cut([5, 50, 200], [0, 18, 99]), "month": months})
+    assert files.profile(frame) == {
+        "age": {"(0, 18]": 1, "(18, 99]": 1, None: 1},
+        "month": {"2024-01": 2, None: 1},
+    }
+    assert files.counts(frame, ["age", "month"])["(0, 18]", "2024-01"] == 1
+
+
 def test_an_iterator_may_reuse_its_buffer_and_be_bound_to_its_thread(files):
     def refilled():
         buffer = np.zeros(2, np.int64)

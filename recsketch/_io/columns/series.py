@@ -50,6 +50,14 @@ def _fields(series: Any) -> Any:
     return series.struct.fields if hasattr(series.struct, "fields") else series.struct.dtypes.index
 
 
+def spans_as_text(values: Any) -> Any:
+    """pandas' intervals and periods are no keys, but their names are: "(0, 18]", "2024-01"."""
+    kind = str(getattr(values.dtype, "categories", values).dtype)
+    if not kind.startswith(("interval", "period")):
+        return values
+    return values.astype("category").array.rename_categories(str)
+
+
 def without_markers(values: Any, missing: Collection[str], trim: bool) -> Any:
     """With the options `missing` and `trim` applied. The marker "-1" stands for the number too."""
     numbers = set()

@@ -9,7 +9,7 @@ import numpy as np
 from recsketch._errors import InputError, Note, quoted, require
 from recsketch._imports import imported
 from recsketch._io.columns.selection import matches, nested_note, select
-from recsketch._io.columns.series import is_nested, member, readable, without_markers
+from recsketch._io.columns.series import is_nested, member, readable, spans_as_text, without_markers
 from recsketch._io.request import Chunk, Request, rows_from
 
 _BATCH_ROWS = 1 << 18
@@ -111,9 +111,8 @@ def _open(table: Any, request: Request) -> _Table:
         return _of_columns(list(table.items()))
     if _is(table, "pandas", "DataFrame"):
         levels = [name for name in table.index.names if name in request.names and name not in table]
-        return _of_columns(
-            [*table.items(), *((n, table.index.get_level_values(n)) for n in levels)]
-        )
+        pairs = [*table.items(), *((name, table.index.get_level_values(name)) for name in levels)]
+        return _of_columns([(name, spans_as_text(values)) for name, values in pairs])
     if _is(table, "polars", "DataFrame"):
         return _Table(table.columns, table.get_columns())
     if _is(table, "polars", "LazyFrame"):
