@@ -24,13 +24,6 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "InputWarning", "Profile", "ScanStatus", "profile", "scan"]
 
 
-class _Default(str):
-    """The default memory, which is larger for groups and windows."""
-
-
-_MEMORY = _Default("1MiB")
-
-
 class _Options(TypedDict, total=False):
     """The keywords of `scan` that are the same in all its overloads."""
 
@@ -63,7 +56,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str = "1MiB",
+    memory: int | str | None = None,
     by: None = None,
     every: None = None,
     **options: Unpack[_Options],
@@ -74,7 +67,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str = "256MiB",
+    memory: int | str | None = None,
     by: Names,
     every: None = None,
     **options: Unpack[_Options],
@@ -85,7 +78,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str = "256MiB",
+    memory: int | str | None = None,
     by: None = None,
     every: str | timedelta,
     **options: Unpack[_Options],
@@ -96,7 +89,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str = ...,
+    memory: int | str | None = None,
     by: Names | None = None,
     every: str | timedelta | None = None,
     **options: Unpack[_Options],
@@ -106,7 +99,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str = _MEMORY,
+    memory: int | str | None = None,
     seed: int = 0,
     by: Names | None = None,
     time: str | int | None = None,
@@ -146,9 +139,9 @@ def scan(
         lines of a text file, the only column of a table, or the flows of a capture.
     weight : str, optional
         A column of whole numbers to add in place of 1 a row.
-    memory : int or str
-        The cap on the sketch. With `by` or `every` it caps all the groups or steps together, and
-        is 256 MiB unless it is given.
+    memory : int or str, optional
+        The cap on the sketch, by default 1 MiB. With `by` or `every` it caps all the groups or
+        steps together, and the default is 256 MiB.
     seed : int
         Only sketches of one seed combine.
     by : str or list of str, optional
@@ -207,7 +200,7 @@ def scan(
     True
     """
     request = make_request(locals())
-    size = {} if memory is _MEMORY else {"memory": memory}
+    size = {} if memory is None else {"memory": memory}
     result: Any
     if every is not None:
         from recsketch.windows import WindowedSketch
@@ -218,7 +211,7 @@ def scan(
 
         result = GroupedSketch(seed=seed, **size)
     else:
-        result = RecursiveSketch(memory, seed)
+        result = RecursiveSketch(seed=seed, **size)
         request = dataclasses.replace(request, sketch_bytes=result.memory)
 
     def prepare(chunk: Chunk) -> Step:

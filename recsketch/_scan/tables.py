@@ -75,6 +75,8 @@ class TablePass:
         """For each column of keys: the kinds in it, and the first table that has them."""
         for name in filter(request.has, _OTHER_KEYS):
             raise InputError(option(name) + " is for files, and the source is a table")
+        if request.time_format and not request.timed:
+            raise InputError(option("time_format") + " needs " + option("every"))
         for name in filter(request.has, _FOR_FILES):
             self._note(option(name) + " is for files, and was not used for a table")
 

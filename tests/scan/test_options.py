@@ -24,6 +24,8 @@ assert_type(scan("t.csv", "user", header=False), RecursiveSketch)
 assert_type(scan("t.csv", "user", by=["site", "day"], memory="8MiB"), GroupedSketch)
 assert_type(scan("t.csv", "user", time="at", every="1h"), WindowedSketch)
 assert_type(recsketch.profile("t.csv"), Profile)
+assert_type(Profile.load("a") + Profile.load("b"), Profile)
+assert_type(Profile.load("a").compare(Profile.load("b")).check(drift=0.1)[0].column, str)
 assert_type(scan("t.csv").distinct().value, float)
 scan("t.csv", haeder=False)  # type: ignore[call-overload]
 scan("t.csv", kmer="21")  # type: ignore[call-overload]
@@ -69,3 +71,11 @@ def test_a_number_in_place_of_text_is_named(keyword):
 
 def test_a_profile_pickled_by_release_1_1_finds_its_class():
     assert pickle.loads(b"crecsketch.files\nProfile\n.") is recsketch.Profile
+
+
+def test_the_signature_names_no_memory_that_groups_do_not_get():
+    table = {"k": [1], "g": [2]}
+    assert inspect.signature(recsketch.scan).parameters["memory"].default is None
+    assert recsketch.scan(table, "k").memory == 1 << 20
+    assert recsketch.scan(table, "k", by="g").memory == 256 << 20
+    assert recsketch.scan(table, "k", by="g", memory="1MiB").memory == 1 << 20

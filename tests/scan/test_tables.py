@@ -12,6 +12,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 import pytest
 
 import recsketch
@@ -27,6 +28,14 @@ TABLE = pa.table(
         "price": [Decimal("19.99"), Decimal("0.10"), Decimal(5), Decimal(1), None],
     }
 )
+
+
+def parquet_file(table):
+    file = io.BytesIO()
+    pq.write_table(table, file)
+    return pq.ParquetFile(file)
+
+
 REPEATABLE = {
     "arrow": lambda table: table,
     "batch": lambda table: table.to_batches()[0],
@@ -39,6 +48,7 @@ REPEATABLE = {
     "lazy": lambda table: pl.from_arrow(table).lazy(),
     "duckdb": duckdb.from_arrow,
     "dataset": ds.dataset,
+    "parquet file": parquet_file,
     "mapping": lambda table: table.to_pydict(),
     "list": lambda table: [table[:1], pl.from_arrow(table[1:])],
 }
@@ -177,5 +187,16 @@ def test_what_is_no_table_is_refused(source, words):
 
 def test_options_for_files_are_not_dropped_in_silence(files):
     assert "kmer=... is for files" in files.refusal(TABLE, kmer=3)
+    assert "needs every=" in files.refusal(TABLE, "user", time_format="%Y")
     files.profile(TABLE, delimiter=";")
     assert "delimiter=... is for files" in files.notes
+
+
+def test_a_flat_type_that_is_no_key_is_not_called_nested(files):
+    assert list(files.profile(duckdb.sql("SELECT INTERVAL 1 MONTH AS span, 1 AS n"))) == ["n"]
+    assert files.notes.startswith("skipped 'span', of a type that cannot be a key")
+
+
+def test_a_list_of_weights_may_have_any_kind_of_gap(files):
+    weights = [np.int8(2), pd.NA, None, float("nan"), "3"]
+    assert files.counts({"k": [1] * 5, "w": weights}, "k", "w") == {1: 5, None: 3}

@@ -11,6 +11,7 @@ from recsketch._keys import KeyCoder
 from recsketch._keys.containers.choice import open_container
 
 _TEXT = re.compile(r"object|(large_)?str|categor|dictionary|enum|[<>]u")
+_NESTED = re.compile(r"object|struct|list|array|map|union")
 _NUMBERS = re.compile(r"u?int\d|float|double")
 
 
@@ -19,7 +20,11 @@ def _type_of(values: Any) -> str:
     return str(kind).lower()
 
 
-def is_nested(values: Any, *, by_type: bool = False) -> bool:
+def is_flat(values: Any) -> bool:
+    return not _NESTED.search(_type_of(values)) and getattr(values, "ndim", 1) == 1
+
+
+def is_no_key(values: Any, *, by_type: bool = False) -> bool:
     """A struct, or anything that cannot be a key. Objects are read to tell, unless `by_type`."""
     kind = _type_of(values)
     if kind.startswith("struct") or getattr(values, "ndim", 1) > 1:
@@ -100,4 +105,4 @@ def _as_list(values: Any) -> list[Any]:
     for method in ("to_pylist", "to_list", "tolist"):
         if hasattr(values, method):
             return list(getattr(values, method)())
-    return list(values)
+    return [None if type(item).__name__ == "NAType" else item for item in values]

@@ -8,8 +8,15 @@ import numpy as np
 
 from recsketch._errors import InputError, Note, quoted, require
 from recsketch._imports import imported
-from recsketch._io.columns.selection import matches, nested_note, select
-from recsketch._io.columns.series import is_nested, member, readable, spans_as_text, without_markers
+from recsketch._io.columns.selection import listed, matches, nested_note, select
+from recsketch._io.columns.series import (
+    is_flat,
+    is_no_key,
+    member,
+    readable,
+    spans_as_text,
+    without_markers,
+)
 from recsketch._io.request import Chunk, Request, rows_from
 
 _BATCH_ROWS = 1 << 18
@@ -42,6 +49,7 @@ def is_repeatable(table: object) -> bool:
             "duckdb": ["DuckDBPyRelation"],
             "pyarrow": ["Table", "RecordBatch"],
             "pyarrow.dataset": ["Dataset"],
+            "pyarrow.parquet": ["ParquetFile"],
         }.items()
         for name in names
     )
@@ -57,13 +65,17 @@ def read(source: Any, request: Request, note: Note, done: int = 0) -> Iterator[C
     table = _open(source, request)
     names, members = _with_members(table, request)
     everything = request.each_column and not request.column
-    nested = {at for at, values in enumerate(table.columns) if everything and is_nested(values)}
-    if nested:
-        note(nested_note([names[at] for at in sorted(nested)]))
+    nested = {at for at, values in enumerate(table.columns) if everything and is_no_key(values)}
+    flat = {at for at in nested if is_flat(table.columns[at])}
+    if nested - flat:
+        note(nested_note([names[at] for at in sorted(nested - flat)]))
+    if flat:
+        skipped = listed([names[at] for at in sorted(flat)])
+        note(f"skipped {skipped}, of a type that cannot be a key; cast it to text")
     selection = select(names, request, nested=nested)
     paths = {at: members.get(at, (at, [])) for at in selection.all}
     for at, (outer, path) in paths.items():
-        if not everything and is_nested(member(table.columns[outer], path), by_type=True):
+        if not everything and is_no_key(member(table.columns[outer], path), by_type=True):
             raise InputError(f"the column {quoted(names[at])} holds no single values")
     yield selection.no_rows()._replace(nested=tuple(names[at] for at in nested))
     needed = sorted({outer for outer, _ in paths.values()})
@@ -126,6 +138,8 @@ def _open(table: Any, request: Request) -> _Table:
         compute = partial(_from_duckdb, table)
     elif _is(table, "pyarrow.dataset", "Dataset"):
         schema, compute = table.schema, partial(_from_dataset, table)
+    elif _is(table, "pyarrow.parquet", "ParquetFile"):
+        schema, compute = table.schema_arrow, partial(_from_parquet, table)
     else:
         try:
             is_scanner = _is(table, "pyarrow.dataset", "Scanner")
@@ -169,6 +183,11 @@ def _from_dataset(dataset: Any, needed: list[int], rows: int) -> Iterator[Any]:
         [names[at] for at in needed], batch_size=rows, batch_readahead=1, fragment_readahead=1
     )
     return (batch.columns for batch in batches)
+
+
+def _from_parquet(file: Any, needed: list[int], rows: int) -> Iterator[Any]:
+    names = [file.schema_arrow.names[at] for at in needed]
+    return (batch.select(names).columns for batch in file.iter_batches(rows, columns=names))
 
 
 def _from_stream(stream: Any, needed: list[int], rows: int) -> Iterator[Any]:
