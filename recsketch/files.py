@@ -24,6 +24,13 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "InputWarning", "Profile", "ScanStatus", "profile", "scan"]
 
 
+class _Default(str):
+    """The default memory, which is larger for groups and windows."""
+
+
+_MEMORY = _Default("1MiB")
+
+
 class _Options(TypedDict, total=False):
     """The keywords of `scan` that are the same in all its overloads."""
 
@@ -56,7 +63,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str | None = None,
+    memory: int | str = "1MiB",
     by: None = None,
     every: None = None,
     **options: Unpack[_Options],
@@ -67,7 +74,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str | None = None,
+    memory: int | str = "256MiB",
     by: Names,
     every: None = None,
     **options: Unpack[_Options],
@@ -78,7 +85,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str | None = None,
+    memory: int | str = "256MiB",
     by: None = None,
     every: str | timedelta,
     **options: Unpack[_Options],
@@ -89,7 +96,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str | None = None,
+    memory: int | str = ...,
     by: Names | None = None,
     every: str | timedelta | None = None,
     **options: Unpack[_Options],
@@ -99,7 +106,7 @@ def scan(
     column: Names | None = None,
     weight: str | int | None = None,
     *,
-    memory: int | str | None = None,
+    memory: int | str = _MEMORY,
     seed: int = 0,
     by: Names | None = None,
     time: str | int | None = None,
@@ -139,7 +146,7 @@ def scan(
         lines of a text file, the only column of a table, or the flows of a capture.
     weight : str, optional
         A column of whole numbers to add in place of 1 a row.
-    memory : int or str, optional
+    memory : int or str
         The cap on the sketch, by default 1 MiB. With `by` or `every` it caps all the groups or
         steps together, and the default is 256 MiB.
     seed : int
@@ -200,7 +207,7 @@ def scan(
     True
     """
     request = make_request(locals())
-    size = {} if memory is None else {"memory": memory}
+    size = {} if memory is _MEMORY else {"memory": memory}
     result: Any
     if every is not None:
         from recsketch.windows import WindowedSketch

@@ -12,6 +12,7 @@ import numpy as np
 from recsketch import _arguments
 from recsketch._core import State
 from recsketch._errors import quoted
+from recsketch._estimator.pairs.keys import holding
 from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._scan.counting import ColumnStates
 from recsketch._scan.driver import ScanStatus
@@ -117,8 +118,10 @@ class Profile(Mapping[str, RecursiveSketch], Storable):
         z, columns = _arguments.z_score(confidence), {}
         for name in filter(self.__contains__, other):
             before, after = self[name], other[name]
-            with _about(name), before._hold_with(after):
-                comparison = Comparison._of(before._state, after._state, z)
+            with _about(name):
+                before._check_other(after)
+                with holding(before._state, after._state):
+                    comparison = Comparison._of(before._state, after._state, z)
             # Floats would put a change from 0.15 to 0.2 above a limit of 0.05.
             missing = other._missing_share(after) - self._missing_share(before)
             kinds = {"the first profile": kinds_of(before), "the second": kinds_of(after)}

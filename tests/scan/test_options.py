@@ -73,9 +73,8 @@ def test_a_profile_pickled_by_release_1_1_finds_its_class():
     assert pickle.loads(b"crecsketch.files\nProfile\n.") is recsketch.Profile
 
 
-def test_the_signature_names_no_memory_that_groups_do_not_get():
+def test_groups_get_more_memory_only_if_none_is_given():
     table = {"k": [1], "g": [2]}
-    assert inspect.signature(recsketch.scan).parameters["memory"].default is None
     assert recsketch.scan(table, "k").memory == 1 << 20
     assert recsketch.scan(table, "k", by="g").memory == 256 << 20
     assert recsketch.scan(table, "k", by="g", memory="1MiB").memory == 1 << 20
