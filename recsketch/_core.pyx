@@ -7,20 +7,20 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
 from libc.string cimport memset
 
-from recsketch._kernels.update.bins cimport add_run
 from recsketch._kernels.hash.codes cimport HASHED, NATURAL, NO_KEY, negative_mask
 from recsketch._kernels.hash.field cimport SKETCH_DRAWS, draw_word
-from recsketch._kernels.update.forecast cimport LONG_RUN, prepare_for
 from recsketch._kernels.hash.polynomial cimport seed_quartic
-from recsketch._kernels.table.noise_floors cimport survey
 from recsketch._kernels.rebuild.reshape cimport rebuild
-from recsketch._kernels.update.run cimport SIGNED, Sums, weigh
+from recsketch._kernels.table.noise_floors cimport survey
 from recsketch._kernels.table.shape cimport FIXED_BYTES, Shape, label_room
-from recsketch._kernels.update.key cimport Step
 from recsketch._kernels.table.sketch cimport (
     DONE, Outcome, Table, allocate, duplicate, magnitude, release, table_bytes
 )
+from recsketch._kernels.update.bins cimport add_run
+from recsketch._kernels.update.forecast cimport LONG_RUN, prepare_for
+from recsketch._kernels.update.key cimport Step
 from recsketch._kernels.update.loop cimport add_key
+from recsketch._kernels.update.run cimport SIGNED, Sums, weigh
 from recsketch._state.lock cimport begin_kernel, end_kernel
 from recsketch._state.pruning cimport add_label, add_labels, prune
 
@@ -373,7 +373,7 @@ cdef bint add_integers(State state, Run* run, keys, weights) except -1:
         if forecast and type(rows) is slice:
             forecast = False
             prepare_for(&state.sketch, run, total - state.sketch.total)
-        piece_keys = keys[rows]
+        piece_keys = keys[rows] if type(rows) is slice else keys.take(rows)
         if read_integers(state, piece_keys, piece_weights, &piece):  # it may be empty
             state.take_run(&piece, piece.count > SHORT_RUN)
             state.fit_labels()

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
-Spelling = Callable[[str, str | bool | None], str]
+Spelling = Callable[[str, str | int | None], str]
 _Worded = TypeVar("_Worded", bound="Worded")
 
 
 class _Option(NamedTuple):
     name: str
-    value: str | bool | None
+    value: str | int | None
 
 
 class _Detail(str):
     __slots__ = ()
 
 
-def _as_keyword(name: str, value: str | bool | None) -> str:
+def _as_keyword(name: str, value: str | int | None) -> str:
     return f"{name}=..." if value is None else f"{name}={value!r}"
 
 
@@ -45,7 +45,7 @@ Note = Callable[[Text], None]
 """Tells the user of something that was assumed or passed over."""
 
 
-def option(name: str, value: str | bool | None = None) -> Message:
+def option(name: str, value: str | int | None = None) -> Message:
     """A keyword, and a value to give it. The command spells it as a flag."""
     return Message((_Option(name, value),))
 

@@ -77,12 +77,12 @@ class Column(NamedTuple):
     words: Callable[[slice], Words] | None = None
     """Only if they cost much less than the codes."""
 
-    def slices(self) -> Iterator[slice]:
-        for start in range(0, self.length, self.step):
-            yield slice(start, min(start + self.step, self.length))
-
     def chunks(self) -> Iterator[Cells]:
-        return map(self.read, self.slices())
+        return map(self.read, slices(self.length, self.step))
+
+
+def slices(length: int, step: int) -> Iterator[slice]:
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
 
 
 def coded_column(cells: Cells) -> Column:

@@ -16,8 +16,6 @@ from recsketch._imports import imported
 from recsketch._keys import labels, times
 from recsketch._keys.labels import Label, signed_bytes, tuple_label
 
-REFUSAL = "a key cannot be of type"
-
 MUTABLE = frozenset({bytearray, memoryview, np.void, np.record})
 
 # Decimal("1e999999999") is short to write, but as an integer it takes minutes to compute.
@@ -172,4 +170,6 @@ def _simplifier(cls: type) -> Callable[[Any], object]:
         if hasattr(cls, "__iter__")
         else "pass a number, str, bytes, date, time, UUID, IP address or a tuple of them"
     )
-    raise TypeError(f"{REFUSAL} {type_name(cls)}: {advice}")
+    error = TypeError(f"a key cannot be of type {type_name(cls)}: {advice}")
+    vars(error)["refused"] = type_name(cls)
+    raise error

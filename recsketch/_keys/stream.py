@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from recsketch._keys.batch import NATURAL, Batch, Stream
 from recsketch._keys.coder import KeyCoder
-from recsketch._keys.columns import NO_KEY, Cells, Column, LastCells, Rows, coded_column
+from recsketch._keys.columns import NO_KEY, Cells, Column, LastCells, Rows, coded_column, slices
 from recsketch._keys.containers.arrays import plain
 from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
 from recsketch._keys.tally import FEWEST_ROWS, Tally
 from recsketch._keys.weights import WeightReader
+
+_TALLIED_ROWS = 1 << 17  # at a time. A tally takes so many in about 100 µs
 
 
 def open_stream(keys: object, weights: object, coder: KeyCoder, *, summed: bool = False) -> Stream:
@@ -49,13 +51,14 @@ def _batches(keys: Container, reader: WeightReader | None, summed: bool) -> Iter
     for column, is_last in _columns(keys, summed):
         assert column.words
         tally.begin(column.length)
-        for rows in column.slices():
+        tallied = summed and column.length >= FEWEST_ROWS
+        for rows in slices(column.length, _TALLIED_ROWS if tallied else column.step):
             words, valid = column.words(rows)
             weights = reader.take(len(words), valid) if reader else None
             done += len(words)
             if reader and (is_last or done == keys.length):
                 reader.finish()  # Before the last batch, so that a short update is refused whole.
-            if summed and column.length >= FEWEST_ROWS:
+            if tallied:
                 for piece in tally.add(plain(words, words.dtype), valid, weights):
                     yield from _piece_batches(column, *piece)
             else:
@@ -81,13 +84,14 @@ def _piece_batches(
 ) -> Iterator[Batch]:
     """For what a tally gives: `rows` that stand for `count`, of which `missing` have no key."""
     if isinstance(rows, slice):
-        yield _batch(column.read(rows), weights)
+        for part in slices(count, column.step):
+            cells = column.read(slice(rows.start + part.start, rows.start + part.stop))
+            yield _batch(cells, None if weights is None else weights[part])
         return
     repeats = count - missing - len(rows)
     if not len(rows):
         yield Batch(np.empty(0, np.uint64), NATURAL, None, missing, None, repeats)
-    for start in range(0, len(rows), column.step):
-        part = slice(start, start + column.step)
+    for part in slices(len(rows), column.step):
         codes, kinds, label = column.read(rows[part])
         yield Batch(codes, kinds, weights[part], missing, label, repeats)
         missing = repeats = 0

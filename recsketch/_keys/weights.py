@@ -1,6 +1,5 @@
 """Weights are read as keys are, from any container, and then checked to be integers."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +11,7 @@ from recsketch._keys.codes.numeric import signed_values
 from recsketch._keys.columns import Cells, Mask
 from recsketch._keys.decoding import decode
 from recsketch._keys.labels import COMPLEX, INTEGER
-from recsketch._keys.scalars import REFUSAL, type_name
+from recsketch._keys.scalars import type_name
 
 _CODER = KeyCoder(0)
 _NOT_INTEGER = "a weight must be an integer, not"
@@ -74,10 +73,11 @@ class WeightReader:
                 self._cells = next(self._chunks, None)
             except TypeError as error:
                 # The weights were read as keys, so the advice on what to pass is wrong for them.
-                refused = re.fullmatch(rf"{REFUSAL} (.+?): .*( \(at position \d+\))", str(error))
-                if not refused:
+                if not {"refused", "position"} <= (fields := vars(error)).keys():
                     raise
-                raise TypeError(f"{_NOT_INTEGER} {refused[1]}{refused[2]}") from None
+                raise TypeError(
+                    f"{_NOT_INTEGER} {fields['refused']} (at position {fields['position']})"
+                ) from None
             self._used = 0
         return self._cells
 

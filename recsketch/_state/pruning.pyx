@@ -13,10 +13,10 @@ from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport llabs
 from libc.string cimport memset
 
-from recsketch._kernels.table.base_scan cimport clear_base_labelled
 from recsketch._kernels.hash.codes cimport HASHED
-from recsketch._kernels.table.flags cimport KIND_BITS, LABELLED
 from recsketch._kernels.hash.polynomial cimport hash_code
+from recsketch._kernels.table.base_scan cimport clear_base_labelled
+from recsketch._kernels.table.flags cimport KIND_BITS, LABELLED
 from recsketch._kernels.table.lookup cimport (
     count_in, flags_in, level_slots, prefetch_key, set_flags_in, slot_of
 )

@@ -8,13 +8,12 @@ from recsketch._core cimport State
 from recsketch._kernels.hash.address cimport (
     CELLS, SLOTS, depth_of, in_base, level_bucket, minus_of, plus_of
 )
+from recsketch._kernels.hash.polynomial cimport hash_code
 from recsketch._kernels.simd.backends cimport hash_codes
 from recsketch._kernels.table.base_scan cimport Scan, scan_more, start_scan
-from recsketch._kernels.table.flags cimport ERROR_BITS, ERROR_SHIFT
-from recsketch._kernels.hash.polynomial cimport hash_code
-from recsketch._kernels.table.held cimport is_full, peak_minimum
+from recsketch._kernels.table.cells cimport add_to_line
+from recsketch._kernels.table.held cimport peak_minimum
 from recsketch._kernels.table.lookup cimport count_in, level_slots, prefetch_key, slot_of
-from recsketch._kernels.table.cells cimport add_to_line, read_rows
 from recsketch._kernels.table.sketch cimport Sketch, Table, cell_at, count_at, level_buckets
 
 import numpy as np
@@ -223,22 +222,3 @@ def addresses(State state not None, const uint64_t[::1] codes):
             line = <int64_t>level_bucket(&table.layout, hashes[i]) * CELLS
             rows[2, i], rows[3, i] = line + plus_of(hashes[i]), line + minus_of(hashes[i])
     return tuple(result)
-
-
-def look_up(State state not None, uint64_t code):
-    """A key's count, its admission error and its bucket's noise.
-
-    The admission error is 0 if the count is exact, and None if it is read from the cells.
-    """
-    cdef const Table* table = &state.sketch.table
-    cdef uint64_t hashed = hash_code(&state.sketch.quartic, code)
-    cdef Py_ssize_t slot = slot_of(table, code, hashed)
-    if in_base(&table.layout, hashed):
-        return count_in(table, slot) if slot >= 0 else 0, 0, 0.0
-    cdef uint32_t bucket = level_bucket(&table.layout, hashed)
-    cdef double reach, noise = noise_of(table, bucket, &reach)
-    if slot >= 0:
-        return count_at(table, slot), (table.flags[slot] & ERROR_BITS) >> ERROR_SHIFT, noise
-    if not is_full(table, bucket):
-        return 0, 0, 0.0
-    return read_rows(table, bucket, hashed), None, noise

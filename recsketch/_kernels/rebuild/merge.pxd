@@ -3,11 +3,11 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
 from recsketch._kernels.hash.address cimport in_base, level_bucket, level_of
+from recsketch._kernels.rebuild.pool cimport Candidate, Pool
+from recsketch._kernels.table.cells cimport add_to_line, read_rows
 from recsketch._kernels.table.flags cimport ERROR_BITS, ERROR_SHIFT
 from recsketch._kernels.table.held cimport admission_error_of, is_full, peak_minimum
 from recsketch._kernels.table.lookup cimport count_in, flags_in, slot_of
-from recsketch._kernels.rebuild.pool cimport Candidate, Pool
-from recsketch._kernels.table.cells cimport add_to_line, read_rows
 from recsketch._kernels.table.sketch cimport Sketch, Table, magnitude
 
 

@@ -6,8 +6,8 @@ from libc.string cimport memcpy, memset
 
 from recsketch._kernels.hash.address cimport CELLS, SLOTS, fingerprint_of
 from recsketch._kernels.hash.field cimport Loop
-from recsketch._kernels.table.held cimport peak_minimum
 from recsketch._kernels.table.cells cimport add_to_line
+from recsketch._kernels.table.held cimport peak_minimum
 from recsketch._kernels.table.sketch cimport (
     CELL_OVERFLOW, DONE, Outcome, Table, largest, load, magnitude, set_slot, store
 )

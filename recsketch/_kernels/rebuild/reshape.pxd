@@ -5,20 +5,20 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from recsketch._kernels.hash.address cimport CELLS, SLOTS
-from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, base_code, base_count, base_flags
-from recsketch._kernels.table.base_scan cimport drop_shallow_keys, move_base
 from recsketch._kernels.hash.field cimport prefetch
 from recsketch._kernels.hash.polynomial cimport hash_code
-from recsketch._kernels.table.held cimport vacant_lane
-from recsketch._kernels.table.lookup cimport slot_of
-from recsketch._kernels.table.memory cimport Memory, give_back
 from recsketch._kernels.rebuild.merge cimport merge_key
-from recsketch._kernels.table.noise_floors cimport reset_thresholds, survey
 from recsketch._kernels.rebuild.pool cimport (
     Candidate, Pool, clear_pool, drain, next_candidate, pour_cells
 )
-from recsketch._kernels.table.shape cimport Shape, most_base_keys
 from recsketch._kernels.rebuild.sides cimport LOOKAHEAD, Move, Side, split_base
+from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, base_code, base_count, base_flags
+from recsketch._kernels.table.base_scan cimport drop_shallow_keys, move_base
+from recsketch._kernels.table.held cimport vacant_lane
+from recsketch._kernels.table.lookup cimport slot_of
+from recsketch._kernels.table.memory cimport Memory, give_back
+from recsketch._kernels.table.noise_floors cimport reset_thresholds, survey
+from recsketch._kernels.table.shape cimport Shape, most_base_keys
 from recsketch._kernels.table.sketch cimport (
     BASE_FULL, CELL_OVERFLOW, DONE, NO_MEMORY, Outcome, Sketch, Table, allocate_base,
     allocate_levels, count_at, plan_table, release

@@ -4,8 +4,8 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from recsketch._kernels.hash.address cimport CELLS, SLOTS, in_base, level_bucket
 from recsketch._kernels.hash.polynomial cimport hash_code
-from recsketch._kernels.table.held cimport find_held, vacant_lane
 from recsketch._kernels.table.cells cimport add_to_line
+from recsketch._kernels.table.held cimport find_held, vacant_lane
 from recsketch._kernels.table.sketch cimport Sketch, Table, cell_at, count_at
 
 

@@ -5,8 +5,8 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_
 
 from recsketch._kernels.hash.address cimport SLOTS
 from recsketch._kernels.hash.field cimport trailing_zeros
-from recsketch._kernels.table.flags cimport ERROR_BITS, ERROR_SHIFT
 from recsketch._kernels.simd.portable cimport lanes_with
+from recsketch._kernels.table.flags cimport ERROR_BITS, ERROR_SHIFT
 from recsketch._kernels.table.sketch cimport Table, load, magnitude
 
 

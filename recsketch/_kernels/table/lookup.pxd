@@ -3,10 +3,10 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from recsketch._kernels.hash.address cimport SLOTS, fingerprint_of, in_base, level_bucket
+from recsketch._kernels.hash.field cimport prefetch
 from recsketch._kernels.table.base cimport (
     Base, base_code, base_count, base_flags, find_in_base, prefetch_home, set_base_slot
 )
-from recsketch._kernels.hash.field cimport prefetch
 from recsketch._kernels.table.held cimport find_held
 from recsketch._kernels.table.sketch cimport Table, count_at, level_buckets, prefetch_slot
 

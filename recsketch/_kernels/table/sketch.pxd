@@ -9,9 +9,9 @@ from libc.stdint cimport (
 from libc.string cimport memcpy, memset
 
 from recsketch._kernels.hash.address cimport CELLS, LAST_LEVEL, SLOTS, Layout
-from recsketch._kernels.table.base cimport Base, Line, lanes_of
 from recsketch._kernels.hash.field cimport prefetch
 from recsketch._kernels.hash.polynomial cimport Quartic
+from recsketch._kernels.table.base cimport Base, Line, lanes_of
 from recsketch._kernels.table.memory cimport Memory, give_back, reserve
 from recsketch._kernels.table.shape cimport (
     ALIGNMENT, BASE_SHARE, Shape, bucket_bytes, level_count, most_base_keys, most_buckets,

@@ -9,14 +9,14 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from recsketch._kernels.hash.address cimport BLOCK_KEYS, BLOCK_WORDS, CELLS, SLOTS, List
-from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, Line
 from recsketch._kernels.hash.field cimport Loop, prefetch, touch, unlikely
+from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, Line
 from recsketch._kernels.table.memory cimport Memory, give_back, reserve_scratch
+from recsketch._kernels.table.sketch cimport DONE, Outcome, Sketch, Table, Watch, level_buckets
+from recsketch._kernels.update.loop cimport add_in_order, is_routine
 from recsketch._kernels.update.probe cimport AHEAD, Pass, list_bits, open_block
 from recsketch._kernels.update.run cimport Run, Sums, weigh
 from recsketch._kernels.update.staged_base cimport add_deep_keys, search_lines
-from recsketch._kernels.table.sketch cimport DONE, Outcome, Sketch, Table, Watch, level_buckets
-from recsketch._kernels.update.loop cimport add_in_order, is_routine
 
 
 cdef enum:

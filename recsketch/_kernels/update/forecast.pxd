@@ -10,15 +10,15 @@ from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from recsketch._kernels.hash.address cimport BLOCK_KEYS, DEEPEST
+from recsketch._kernels.hash.field cimport draw_word, prefetch, trailing_zeros
+from recsketch._kernels.rebuild.reshape cimport reshape
 from recsketch._kernels.simd.backends cimport hash_codes
 from recsketch._kernels.table.base cimport Base, base_count, find_in_base, set_base_slot
 from recsketch._kernels.table.base_scan cimport move_base
-from recsketch._kernels.hash.field cimport draw_word, prefetch, trailing_zeros
 from recsketch._kernels.table.memory cimport give_back
-from recsketch._kernels.rebuild.reshape cimport reshape
-from recsketch._kernels.update.run cimport Run
 from recsketch._kernels.table.shape cimport Shape, most_base_keys
 from recsketch._kernels.table.sketch cimport DONE, Sketch, allocate_base
+from recsketch._kernels.update.run cimport Run
 
 
 cdef enum:

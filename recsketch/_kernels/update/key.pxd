@@ -3,17 +3,17 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from recsketch._kernels.hash.address cimport CELLS, SLOTS, minus_of, plus_of
+from recsketch._kernels.hash.codes cimport HASHED
+from recsketch._kernels.hash.polynomial cimport hash_code
 from recsketch._kernels.table.base cimport (
     Base, base_count, base_flags, remove_from_base, set_base_slot
 )
-from recsketch._kernels.hash.codes cimport HASHED
+from recsketch._kernels.table.cells cimport half_gap
 from recsketch._kernels.table.flags cimport KIND_BITS, LABELLED, first_flags
-from recsketch._kernels.hash.polynomial cimport hash_code
 from recsketch._kernels.table.held cimport (
     WATCHED, admission_error_of, below_threshold, find_held, is_full, noise_floor_of, peak_minimum,
     set_threshold, to_beat, vacant_lane, weakest
 )
-from recsketch._kernels.table.cells cimport half_gap
 from recsketch._kernels.table.sketch cimport (
     BASE_FULL, CELL_OVERFLOW, DONE, OUT_OF_TURN, Outcome, Sketch, Table, Watch, cell_at, count_at,
     fits, magnitude, set_count, set_slot, store

@@ -6,21 +6,21 @@ from libc.stdint cimport INT32_MAX, int64_t, uint64_t
 from recsketch._kernels.hash.address cimport (
     CELLS, fingerprint_of, in_base, level_bucket, minus_of, plus_of
 )
+from recsketch._kernels.hash.polynomial cimport hash_code
+from recsketch._kernels.rebuild.reshape cimport reshape
 from recsketch._kernels.simd.backends cimport LANES
 from recsketch._kernels.table.base cimport find_in_base
 from recsketch._kernels.table.base_scan cimport move_base
-from recsketch._kernels.hash.polynomial cimport hash_code
 from recsketch._kernels.table.noise_floors cimport reset_thresholds, survey
-from recsketch._kernels.update.probe cimport Pass, open_block, probe, read_block, weight_at
-from recsketch._kernels.rebuild.reshape cimport reshape
-from recsketch._kernels.update.run cimport Run, Sums, ask_for_label, kind_at, weigh
 from recsketch._kernels.table.shape cimport Shape, most_base_keys
-from recsketch._kernels.update.staged cimport add_to_levels, cut_list
-from recsketch._kernels.update.staged_base cimport add_deep_keys, room_in_base, search_lines
-from recsketch._kernels.update.key cimport Step, step_in_base, step_in_level
 from recsketch._kernels.table.sketch cimport (
     BASE_FULL, DONE, NO_MEMORY, Outcome, Sketch, Table, magnitude
 )
+from recsketch._kernels.update.key cimport Step, step_in_base, step_in_level
+from recsketch._kernels.update.probe cimport Pass, open_block, probe, read_block, weight_at
+from recsketch._kernels.update.run cimport Run, Sums, ask_for_label, kind_at, weigh
+from recsketch._kernels.update.staged cimport add_to_levels, cut_list
+from recsketch._kernels.update.staged_base cimport add_deep_keys, room_in_base, search_lines
 from recsketch._kernels.update.watch cimport WINDOW, count_events, prefetch_watches, take_samples
 
 

@@ -6,16 +6,16 @@ from libc.string cimport memset
 from recsketch._kernels.hash.address cimport (
     BLOCK_KEYS, BLOCK_WORDS, CELLS, LIST_ROOM, SLOTS, Block, List
 )
+from recsketch._kernels.hash.codes cimport signed_code
+from recsketch._kernels.hash.field cimport Loop, prefetch, prefetch_next_block
 from recsketch._kernels.simd.backends cimport (
     LANES, PORTABLE, hash_codes, locate, match_fingerprints, pack
 )
-from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, home_of
-from recsketch._kernels.hash.codes cimport signed_code
-from recsketch._kernels.hash.field cimport Loop, prefetch, prefetch_next_block
-from recsketch._kernels.table.held cimport find_held
 from recsketch._kernels.simd.portable cimport list_positions
-from recsketch._kernels.update.run cimport SIGNED, Run
+from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, home_of
+from recsketch._kernels.table.held cimport find_held
 from recsketch._kernels.table.sketch cimport Sketch, Table, prefetch_slot
+from recsketch._kernels.update.run cimport SIGNED, Run
 
 
 cdef enum:

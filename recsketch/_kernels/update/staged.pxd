@@ -12,15 +12,15 @@ from recsketch._kernels.hash.address cimport BLOCK_WORDS, CELLS, SLOTS, Block, L
 from recsketch._kernels.hash.field cimport Loop, prefetch, step_wraps, trailing_zeros, unlikely
 from recsketch._kernels.table.flags cimport LABELLED
 from recsketch._kernels.table.held cimport DEFERRED, below_threshold
-from recsketch._kernels.update.probe cimport (
-    AHEAD, Pass, confirm_hits, list_bits, prefetch_miss, weight_at
-)
-from recsketch._kernels.update.run cimport Run, ask_for_label, kind_at
-from recsketch._kernels.update.key cimport Step, step_held, step_in_level
 from recsketch._kernels.table.sketch cimport (
     DONE, Sketch, Table, cell_at, count_at, fits, largest, load, magnitude, prefetch_slot,
     set_count, store
 )
+from recsketch._kernels.update.key cimport Step, step_held, step_in_level
+from recsketch._kernels.update.probe cimport (
+    AHEAD, Pass, confirm_hits, list_bits, prefetch_miss, weight_at
+)
+from recsketch._kernels.update.run cimport Run, ask_for_label, kind_at
 
 
 cdef enum:

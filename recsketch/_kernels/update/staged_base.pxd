@@ -6,18 +6,18 @@
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from recsketch._kernels.hash.address cimport BLOCK_WORDS
+from recsketch._kernels.hash.codes cimport HASHED
+from recsketch._kernels.hash.field cimport Loop, prefetch, trailing_zeros, unlikely
 from recsketch._kernels.simd.backends cimport search
 from recsketch._kernels.table.base cimport (
     NIBBLE_LABELLED, SLOT_STRIDE, USED_SHIFT, Base, Line, base_code, base_count, find_in_base,
     next_line, nibble_of
 )
-from recsketch._kernels.hash.codes cimport HASHED
-from recsketch._kernels.hash.field cimport Loop, prefetch, trailing_zeros, unlikely
 from recsketch._kernels.table.flags cimport first_flags
+from recsketch._kernels.table.sketch cimport Sketch
+from recsketch._kernels.update.key cimport Step, step_in_base
 from recsketch._kernels.update.probe cimport AHEAD, Pass, any_bit, weight_at
 from recsketch._kernels.update.run cimport SIGNED, Run, ask_for_label, kind_at
-from recsketch._kernels.update.key cimport Step, step_in_base
-from recsketch._kernels.table.sketch cimport Sketch
 
 
 cdef enum:

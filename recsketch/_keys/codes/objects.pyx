@@ -26,6 +26,7 @@ cdef object with_position(error, Py_ssize_t position):
     """A refusal that says which key it is about. Any other error stays as it is."""
     if type(error) in (TypeError, ValueError, OverflowError):
         error.args = (f"{error} (at position {position})",)
+        error.position = position
     return error
 
 

@@ -25,6 +25,7 @@ from recsketch._keys.columns import (
     object_cells,
     row_column,
     row_positions,
+    slices,
     step_for,
 )
 from recsketch._keys.containers.arrays import (
@@ -213,7 +214,7 @@ def _decimals(part: _Part) -> Column:
         return Cells(codes, kinds, lambda index: coder.label(exact(words[index])))
 
     column = Column(part.length, read, step_for(128))
-    if any(are_large(records[rows]).any() for rows in column.slices()):
+    if any(are_large(records[rows]).any() for rows in slices(column.length, column.step)):
         return column
     return column._replace(words=lambda rows: (records[rows, 0], None))
 
