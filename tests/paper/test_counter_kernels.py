@@ -1,4 +1,4 @@
-"""The kernels against Python's big integers, on every back end up to the active one."""
+"""The kernels against Python's big integers, on every back end that the CPU has."""
 
 import pickle
 from functools import cache
@@ -13,7 +13,9 @@ PRIME, WORD = 2**61 - 1, 2**64
 PAPER_DRAWS, HALVING_HASH = 1024, 63
 SEED = WORD - 5
 
-every_backend = pytest.mark.parametrize("backend", range(backends.ACTIVE + 1))
+every_backend = pytest.mark.parametrize(
+    "backend", [backends.NAMES.index(name) for name in backends.AVAILABLE]
+)
 awkward_lengths = pytest.mark.parametrize("length", [0, 1, 17, 512, 531])
 
 
