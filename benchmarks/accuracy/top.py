@@ -40,9 +40,9 @@ def by_frequent_items(keys: np.ndarray, bits: int, n: int, seed: int) -> list[in
 def main(
     streams: tuple[str, ...] = STREAMS,
     events: int = EVENTS,
-    slot_bits: tuple[int, ...] = (12, 16),
+    slot_bits: tuple[int, ...] = (12, 14, 16),
     n: int = 1000,
-    seeds: int = 5,
+    seeds: int = 3,
 ) -> None:
     sketches = {"`top`": by_recsketch, "frequent items": by_frequent_items}
     sizes = {bits: f"{SLOT_BYTES << bits >> 10:,} KiB" for bits in slot_bits}
