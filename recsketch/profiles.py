@@ -1,6 +1,7 @@
 """A sketch for every column of a table."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
@@ -11,7 +12,7 @@ import numpy as np
 
 from recsketch import _arguments
 from recsketch._core import State
-from recsketch._errors import quoted
+from recsketch._errors import InputWarning, quoted
 from recsketch._estimator.pairs.keys import holding
 from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._scan.counting import ColumnStates
@@ -118,14 +119,11 @@ class Profile(Mapping[str, RecursiveSketch], Storable):
         z, columns = _arguments.z_score(confidence), {}
         for name in filter(self.__contains__, other):
             before, after = self[name], other[name]
-            with _about(name):
-                before._check_other(after)
-                with holding(before._state, after._state):
-                    comparison = Comparison._of(before._state, after._state, z)
+            with _holding(name, before, after):
+                comparison = Comparison._of(before._state, after._state, z)
             # Floats would put a change from 0.15 to 0.2 above a limit of 0.05.
             missing = other._missing_share(after) - self._missing_share(before)
-            kinds = {"the first profile": kinds_of(before), "the second": kinds_of(after)}
-            columns[name] = ColumnChange(comparison, float(missing), mismatch(kinds))
+            columns[name] = ColumnChange(comparison, float(missing), _mismatch(before, after))
         added, gone = ([name for name in side if name not in columns] for side in (other, self))
         return ProfileComparison(columns, added, gone, (self._rows, other._rows))
 
@@ -149,19 +147,23 @@ class Profile(Mapping[str, RecursiveSketch], Storable):
         (2, 1)
         """
         _check_is_profile(other)
-        vars(self).update(vars(self + other))
+        vars(self).update(vars(self._plus(other)))
 
     def __add__(self, other: "Profile") -> Self:
-        if not isinstance(other, Profile):
-            return NotImplemented
+        return self._plus(other) if isinstance(other, Profile) else NotImplemented
+
+    def _plus(self, other: "Profile") -> Self:
         sums, rows = {}, (self._rows, other._rows)
         for name in dict.fromkeys([*self, *other]):
-            with _about(name):
-                if name in self and name in other:
-                    sums[name] = self[name] + other[name]
-                else:
-                    sums[name] = (self if name in self else other)[name].copy()
-                    sums[name]._state.missing += rows[name in self]
+            if name in self and name in other:
+                first, second = self[name], other[name]
+                with _holding(name, first, second):
+                    sums[name] = first._of(first._state.plus(second._state, 1))
+                if sentence := _mismatch(first, second):
+                    warnings.warn(InputWarning(f"in {quoted(str(name))}, {sentence}"), stacklevel=3)
+            else:
+                sums[name] = (self if name in self else other)[name].copy()
+                sums[name]._state.missing += rows[name in self]
         total = type(self)(sums)
         if self._weighted_rows or other._weighted_rows:
             total._weighted_rows = min(sum(rows), saved_format.MOST_ROWS)
@@ -211,11 +213,19 @@ def _check_is_profile(other: object) -> None:
 
 
 @contextmanager
-def _about(name: object) -> Iterator[None]:
+def _holding(name: object, first: RecursiveSketch, second: RecursiveSketch) -> Iterator[None]:
+    """Hold the two sketches of a column, and name it in what they refuse."""
     try:
-        yield
+        if first.seed != second.seed:
+            raise ValueError(f"its seeds are {first.seed} and {second.seed}; give both one seed")
+        with holding(first._state, second._state):
+            yield
     except ValueError as error:
         raise ValueError(f"column {quoted(str(name))}: {error}") from None
+
+
+def _mismatch(first: RecursiveSketch, second: RecursiveSketch) -> str | None:
+    return mismatch({"the first profile": kinds_of(first), "the second": kinds_of(second)})
 
 
 def _ends(query: Callable[..., Estimate], sketch: RecursiveSketch, confidence: float) -> Any:

@@ -58,6 +58,12 @@ def test_a_merge_that_fails_changes_nothing():
         first.merge(first["a"])
 
 
+def test_a_sum_names_a_column_whose_keys_cannot_match():
+    with pytest.warns(recsketch.InputWarning, match="in 'id', the keys of the first") as notes:
+        profile({"id": [7]}) + profile({"id": ["7"]})
+    assert [note.filename for note in notes] == [__file__]
+
+
 def test_the_table_has_the_figures_of_each_sketch():
     columns = profile(day(1), memory="16KiB")
     columns["city"].add("owed", -5)
