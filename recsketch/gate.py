@@ -28,6 +28,12 @@ class ColumnChange:
         The share of rows without a value, less what it was before. It is exact.
     kind : str or None
         If the keys changed kind, as from integers to text, a sentence that says so.
+
+    Examples
+    --------
+    >>> from recsketch import profile
+    >>> profile({"k": [1, 2]}).compare(profile({"k": [1, None]})).columns["k"].missing
+    0.5
     """
 
     comparison: Comparison
@@ -48,6 +54,12 @@ class Failure(NamedTuple):
     reason : {"drift", "missing", "kind", "gone", "empty"}
     message : str
         The same in words, with the figures.
+
+    Examples
+    --------
+    >>> from recsketch import profile
+    >>> profile({"a": [1], "b": [2]}).compare(profile({"a": [1]})).check()
+    [Failure(column='b', reason='gone', message='the column is gone')]
     """
 
     column: str
