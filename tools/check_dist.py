@@ -20,7 +20,13 @@ from pythons import supported_pythons
 ROOT = Path(__file__).resolve().parents[1]
 MAIN_JOB = ROOT / "tools" / "main_job.py"
 # The first NumPy with wheels for each Python, from the floor in pyproject.toml on.
-OLDEST_NUMPY = {(3, 11): "1.24.0", (3, 12): "1.26.0", (3, 13): "2.1.0", (3, 14): "2.3.2"}
+OLDEST_NUMPY = {
+    (3, 11): "1.24.0",
+    (3, 12): "1.26.0",
+    (3, 13): "2.1.0",
+    (3, 14): "2.3.2",
+    (3, 15): "2.5.2",
+}
 # The last Intel core without AVX, and the oldest that NumPy's own wheels run on.
 WITHOUT_AVX = ["qemu-x86_64", "-cpu", "Nehalem"]
 TINY_CC = "tcc"
