@@ -8,10 +8,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 import recsketch
 from recsketch._io.bytes import compression, source
 from recsketch.cli import main
+
+# No property test may depend on chance, on an earlier run or on the machine's speed.
+settings.register_profile(
+    "repeatable", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("repeatable")
 
 
 class Result(NamedTuple):
