@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NoReturn
 
 from recsketch._report.terminal import tell
@@ -31,6 +32,10 @@ _EXAMPLES = {
     "diff": [
         ("has a column drifted?", "diff january.csv july.csv --column dest"),
         ("from saved sketches", "diff monday.sketch tuesday.sketch --plot change.png"),
+    ],
+    "join": [
+        ("how large will a join be?", "join flights.csv planes.csv --on tailnum"),
+        ("keys of other names", "join orders/ customers.csv --on customer --on id --unique 2"),
     ],
     "show": [("more keys, with no new scan", "show monday.sketch --top 50")],
     "merge": [("keep a running total", "merge week.sketch monday.sketch --save week.sketch")],
@@ -143,6 +148,10 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     diff.add_argument("before", metavar="BEFORE", help=f"the earlier data, or {saved}")
     diff.add_argument("after", metavar="AFTER", help="the later one")
     _add(diff, _flags.keys, _flags.report, _flags.sketch, _flags.reading)
+
+    join = command("join", "A B [C...] --on COLUMN", "report on the rows and hot keys of a join")
+    join.add_argument("files", metavar="SIDE", nargs="+", help=f"a table, or {saved}")
+    _add(join, _flags.join, partial(_flags.report, moments=False), _flags.sketch, _flags.reading)
 
     show = command("show", "SKETCH", "report on a saved sketch")
     show.add_argument("sketch", metavar="SKETCH", help=saved)

@@ -4,6 +4,7 @@ import argparse
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -11,8 +12,11 @@ import recsketch
 from recsketch import RecursiveSketch
 from recsketch._errors import quoted
 from recsketch._estimator.pairs.kinds import kinds_of, mismatch
+from recsketch._io.bytes.pipes import Stop
+from recsketch._report import views
+from recsketch._report.keys import key_text
 from recsketch._report.model import Counted
-from recsketch._report.terminal import tell
+from recsketch._report.terminal import print_view, tell
 from recsketch.cli import _publishing, _saved, _scanning
 from recsketch.cli._errors import (
     STANDARD_INPUT,
@@ -179,9 +183,38 @@ def _sides(paths: tuple[str, str], options: argparse.Namespace) -> tuple[list[An
             scanned = _scanning.run(recsketch.scan, [source], options)
             if scanned.interrupted:
                 raise KeyboardInterrupt
+            Stop.deferred = False
             check_outputs(options, scanned.files)
             saved[path], counted = scanned.result, scanned.counted
     return [saved[path] for path in paths], counted
+
+
+def join(options: argparse.Namespace) -> None:
+    from recsketch._report import joins
+
+    paths = options.files
+    if len(paths) < 2 or max(options.unique, default=0) > len(paths):
+        raise CommandError("a join needs two sides or more, and --unique numbers them from 1")
+    with ExitStack() as files:
+        saved, data = _saved.sides(paths, files)
+        _refuse_tables(saved, "join takes single sketches")
+        count = sum(path in data for path in paths)
+        keys = options.on * count if len(options.on) == 1 else options.on
+        if len(keys) != count:
+            raise CommandError(f"give --on once, or once for each of the {count} files of data")
+        columns = iter(keys)
+        sides = [saved[path] if path in saved else (data[path], next(columns)) for path in paths]
+        read = partial(recsketch.join, unique=[number - 1 for number in options.unique])
+        scanned = _scanning.run(lambda sides, **keywords: read(*sides, **keywords), sides, options)
+    if scanned.interrupted:
+        raise KeyboardInterrupt
+    if options.json:
+        print(joins.as_json(scanned.result, options.top, options.partitions))
+        return
+    sources = tuple((f"side {n}", source_text([path])) for n, path in enumerate(paths, 1))
+    key = " = ".join(dict.fromkeys(", ".join(map(key_text, names)) for names in keys))
+    heading = views.heading(Counted(sources, key))
+    print_view(heading + joins.view(scanned.result, options.top, options.partitions))
 
 
 def _refuse_tables(saved: dict[str, Any], rule: str) -> None:

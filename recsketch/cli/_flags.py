@@ -154,18 +154,46 @@ def reading(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def report(parser: argparse.ArgumentParser) -> None:
+def join(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the join").add_argument
+    add(
+        "--on",
+        metavar="COLUMN",
+        type=_columns,
+        action="append",
+        default=[],
+        help="the key, once or once for each file of data; a,b is a compound key",
+    )
+    add(
+        "--unique",
+        metavar="N",
+        type=partial(_count, least=1),
+        action="append",
+        default=[],
+        help="the Nth side has each key once, which narrows the interval",
+    )
+    add(
+        "--partitions",
+        metavar="N",
+        type=partial(_count, least=1),
+        default=200,
+        help="salt the hot keys for so many (default: 200)",
+    )
+
+
+def report(parser: argparse.ArgumentParser, moments: bool = True) -> None:
     add = parser.add_argument_group("the report").add_argument
     add("--top", metavar="N", type=_count, default=10, help="how many keys to list (default: 10)")
-    add(
-        "-k",
-        dest="orders",
-        metavar="K",
-        type=_order,
-        action="append",
-        help="give F_K, the sum of each key's count^K; repeat it for several (default: 2 and 3)",
-    )
     add("--json", action="store_true", help="print the report as JSON")
+    if moments:
+        add(
+            "-k",
+            dest="orders",
+            metavar="K",
+            type=_order,
+            action="append",
+            help="give F_K, the sum of each key's count^K; repeat it for more (default: 2 and 3)",
+        )
 
 
 def explain(parser: argparse.ArgumentParser) -> None:
@@ -264,6 +292,10 @@ def _count(text: str, least: int = 0) -> int:
     if not text.isdecimal() or int(text) < least:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
     return int(text)
+
+
+def _columns(text: str) -> list[str]:
+    return [name.replace("\\,", ",") for name in re.split(r"(?<!\\),", text)]
 
 
 def _limit(text: str) -> tuple[str, float]:

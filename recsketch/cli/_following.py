@@ -110,7 +110,6 @@ class _Follower:
             raise
         finally:
             self._notes.tell(last=True)
-        Stop.deferred = False
         if options.state is not None:
             write(options, options.state, self._sketch.to_bytes())
         return _scanning.scanned(self._sketch, options, self._status, self._interrupted)

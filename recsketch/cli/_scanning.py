@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Mapping, Sequence
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from recsketch._io.bytes.pipes import Stop
 from recsketch._report.keys import key_text
@@ -34,9 +34,7 @@ def of_files(read: Callable[..., Any], options: argparse.Namespace) -> Scanned:
     return scanned
 
 
-def run(
-    read: Callable[..., Any], sources: Sequence[str | IO[bytes]], options: argparse.Namespace
-) -> Scanned:
+def run(read: Callable[..., Any], sources: Sequence[Any], options: argparse.Namespace) -> Scanned:
     status = ScanStatus()
     refusals = about(is_bug=lambda: bool(status.files))  # The arguments have passed by then.
     with refusals, notes(), Progress(status):
@@ -46,7 +44,6 @@ def run(
             if status.partial is None:
                 raise
             result = status.partial
-    Stop.deferred = False
     return scanned(result, options, status, status.partial is not None or Stop.pending)
 
 
@@ -56,7 +53,7 @@ def scanned(
     counted = _counted(options.keywords, status)
     if options.json and options.keywords.get("weight_decimals"):
         tell(f"note: the counts are of {counted.weight}")
-    if "files" in options:
+    if options.command in ("scan", "profile"):
         source = source_text(options.files, len(status.files))
         counted = counted._replace(sources=(("source", source),))
         if interrupted and not getattr(options, "live", False):

@@ -87,7 +87,7 @@ def test_kmers_of_either_strand(shell):
     assert "key     forward 3-mers\n" in text and re.search(r"distinct +4 ", text)
 
 
-@pytest.mark.parametrize("command", ["", "scan", "profile", "diff", "show", "merge"])
+@pytest.mark.parametrize("command", ["", "scan", "profile", "diff", "join", "show", "merge"])
 def test_help_ends_with_examples_that_parse(shell, command):
     status, text, _ = shell.run(*command.split(), "--help")
     examples = re.findall(r"^  recsketch (.*)", text.partition("\nexamples:\n")[2], re.M)
@@ -97,7 +97,8 @@ def test_help_ends_with_examples_that_parse(shell, command):
 
 def test_the_manual_has_every_flag(shell):
     manual = (Path(__file__).parents[2] / "docs/reference/cli.md").read_text("utf-8")
-    flags = re.findall(r"^  (--?[a-z-]+) ", shell.run("scan", "--help").out, re.M)
+    helps = "".join(shell.run(name, "--help").out for name in ("scan", "profile", "join"))
+    flags = re.findall(r"^  (--?[a-z-]+) ", helps, re.M)
     assert len(flags) > 25 and [flag for flag in flags if f"`{flag}" not in manual] == []
 
 

@@ -19,7 +19,7 @@ class Stop:
     """What `stop_signals` shares with the reader of a pipe. Signals are of the whole process."""
 
     deferred = False
-    """A pipe is being read, so the first signal raises nothing, and only sets `pending`."""
+    """A pipe is being read, or was, so a signal raises nothing and only sets `pending`."""
     pending = False
 
 
@@ -27,8 +27,9 @@ class Stop:
 def stop_signals() -> Iterator[None]:
     """Make SIGTERM and SIGHUP act as Ctrl-C does, unless they are ignored, as under nohup."""
 
-    def handle(*_: object) -> None:
-        if Stop.pending or not Stop.deferred:
+    def handle(number: int, frame: object) -> None:
+        # Only Ctrl-C insists: a service manager may send its signal again during the last save.
+        if not Stop.deferred or (Stop.pending and number == signal.SIGINT):
             raise KeyboardInterrupt
         Stop.pending = True
 
