@@ -1,7 +1,7 @@
 """The peak memory and the time of `scan --live --state` as the steps grow in number.
 
-The events are JSON Lines, ten to a step, of keys that never recur. One line in 1,000 is bad, and one
-event in 50 comes from a clock that is ten minutes fast.
+The events are JSON Lines, ten to a step, of keys that never recur. One line in 1,000 is bad, and
+one event in 50 comes from a clock that is ten minutes fast.
 """
 
 import tempfile

@@ -11,6 +11,7 @@ import re
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
@@ -19,7 +20,7 @@ from recsketch._io.bytes.decoding import LINE_LIMIT, utf8_blocks
 from recsketch._io.bytes.inputs import Input, list_inputs
 from recsketch._io.bytes.lines import count_line_ends
 from recsketch._io.bytes.source import Source
-from recsketch._io.columns.roles import Roles
+from recsketch._io.columns.roles import Roles, count_rows
 from recsketch._io.formats.choice import FORMATS, read_chunks
 from recsketch._io.reasons import Reasons
 from recsketch._io.request import Chunk, Request
@@ -119,7 +120,8 @@ class _Stream:
             start = 0
             while self._first_faults is not None and start < len(data):
                 stop = self._row_end(data, start)
-                yield from self._read_first(data[start:stop])
+                yield from self._read_first(data[start:stop], self._first_faults)
+                self._done += count_line_ends(data[start:stop])
                 start = stop
             yield from self._read(data[start:])
         for fault in self._first_faults or self._unseen.values():
@@ -153,31 +155,44 @@ class _Stream:
         if not self._source.interrupted:
             yield rest
 
-    def _read_first(self, row: bytes) -> Iterator[Chunk]:
+    def _read_first(self, row: bytes, faults: list[InputError]) -> Iterator[Chunk]:
         """The header is what comes before the first row of data."""
-        assert self._first_faults is not None
+        if self._header and self._format_of(row) in ("jsonl", "weblog"):
+            self._notes.left_out(count_line_ends(self._header), "line", "before the first record")
+            self._header = b""
         try:
             source, chunks = self._parse(row)
         except InputError as fault:
             # A title or a comment lacks the columns that the header below it will have.
-            may_be_title = self._format in _WITH_HEADER and fault.place is None
-            if not (may_be_title and row.startswith(b"#")):
-                self._first_faults.append(fault)
-            if len(self._first_faults) >= _MOST_FIRST_FAULTS or len(self._header) > _LONGEST_HEADER:
-                raise fault from None
-            self._header += row if may_be_title else b""
-            self._refuse(fault, skipped=not may_be_title)
+            if fault.place is None and self._format_of(self._header + row) in _WITH_HEADER:
+                self._header += row
+                if not row.startswith(b"#"):
+                    self._notes.remark("waiting for a header: " + (Message() + fault.template))
+            else:
+                self._leave_out(fault)
+            faults += [fault] * (not faults or not row.startswith(b"#"))
+            if len(faults) >= _MOST_FIRST_FAULTS or len(self._header) > _LONGEST_HEADER:
+                raise
         else:
-            if any(chunk.rows for chunk in chunks) or (chunks and source.format == "text"):
+            if any(chunk.rows for chunk in chunks) or source.format == "text":
                 self._first_faults, self._unseen = None, source.absent
                 self._source.format = source.format
                 self._request = dataclasses.replace(self._request, format=source.format)
-                self._header = self._header if source.format in _WITH_HEADER else b""
                 yield from chunks
-            elif source.format in _WITH_HEADER:
-                self._first_faults.clear()
+            elif source.format in _WITH_HEADER and row.strip():
+                faults.clear()
                 self._header += row
-        self._done += count_line_ends(row)
+
+    def _format_of(self, data: bytes) -> str:
+        with suppress(InputError):
+            read_chunks(source := self._piece(data, lambda note: None), self._request)
+            return source.format
+        return ""
+
+    def _piece(self, data: bytes, note: Note) -> Source:
+        source = Source(io.BytesIO(data), self._source.name, note, lambda position: None)
+        source.live, source.alone, source.reasons = True, False, self._notes.reasons
+        return source
 
     def _read(self, data: bytes) -> Iterator[Chunk]:
         if not data:
@@ -191,7 +206,7 @@ class _Stream:
                 yield from self._read(b"".join(lines[:middle]))
                 yield from self._read(b"".join(lines[middle:]))
                 return
-            self._refuse(fault, skipped=True)
+            self._leave_out(fault)
         else:
             if source.format in ("zeek", "w3c") and (found := _FIELDS.findall(data)):
                 self._fields = found[-1]
@@ -210,13 +225,9 @@ class _Stream:
 
     def _parse(self, data: bytes) -> tuple[Source, list[Chunk]]:
         above, remarks = self._header + self._fields, list[Text]()
-        source = Source(io.BytesIO(above + data), self._source.name, remarks.append, lambda _: None)
-        source.live, source.alone, source.reasons = True, False, self._notes.reasons
+        source = self._piece(above + data, remarks.append)
         source.first_line = self._done + 1 - count_line_ends(above)
-        try:
-            chunks = [self._resolved(source, one) for one in read_chunks(source, self._request)]
-        finally:
-            self._format = source.format
+        chunks = [self._resolved(source, chunk) for chunk in read_chunks(source, self._request)]
         for remark in remarks if self._first_faults is None else ():
             self._notes.remark(remark)
         return source, chunks
@@ -224,17 +235,12 @@ class _Stream:
     def _resolved(self, source: Source, chunk: Chunk) -> Chunk:
         if self._roles is None:
             has_missing = "missing" in FORMATS[source.format].options
-            self._roles = Roles(
-                self._request, self._notes.remark, has_missing=has_missing, reasons=source.reasons
-            )
+            self._roles = Roles(self._request, self._notes.remark, has_missing=has_missing)
         self._status.format, self._status.key = source.format, tuple(chunk.keys)
         resolved = self._roles.resolve(chunk)
-        source.reasons.see(chunk.rows)
+        count_rows(resolved, source.reasons)
         return resolved
 
-    def _refuse(self, fault: InputError, *, skipped: bool) -> None:
-        what = f"line {self._done + 1:,}: " + (Message() + fault.template)
-        if skipped:
-            self._notes.left_out(1, "line", "not readable", "; the last was " + what)
-        elif self._first_faults and len(self._first_faults) == 1:
-            self._notes.remark("waiting for the header, after " + what)
+    def _leave_out(self, fault: InputError) -> None:
+        last = f"; the last was line {self._done + 1:,}: " + (Message() + fault.template)
+        self._notes.left_out(1, "line", "not readable", last)

@@ -101,7 +101,7 @@ class _Follower:
             if options.live:
                 self._print_steps(chunks)
             else:
-                with about():
+                with about(is_bug=lambda: True):
                     for chunk in self._until_stopped(chunks):
                         self._count(chunk)
         except BaseException:
@@ -134,7 +134,7 @@ class _Follower:
         steps = LiveSteps(self._sketch, lateness // MICROSECOND, self._notes)
 
         def ended() -> Iterator[datetime]:
-            with about():
+            with about(is_bug=lambda: True):
                 for chunk in self._until_stopped(chunks):
                     yield from steps.add(chunk)
             # With a state, the open steps go on after the restart.

@@ -4,7 +4,6 @@ import io
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import IO, Any
 
 import recsketch
@@ -33,13 +32,14 @@ def sides(paths: Sequence[str], files: ExitStack) -> tuple[dict[str, Any], dict[
         data[path] = path
         if path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isdir(path)):
             with about(path):
-                is_named = path != STANDARD_INPUT
-                file: Any = (
-                    files.enter_context(Path(path).open("rb")) if is_named else standard_input()
-                )
+                file: Any
+                if path == STANDARD_INPUT:
+                    file = standard_input()
+                else:
+                    file = files.enter_context(open(path, "rb"))
                 if file.peek(_MAGIC_BYTES)[:_MAGIC_BYTES] in _CLASSES:
                     saved[data.pop(path)] = read(file)
-                elif is_named and size_of(file) is None:  # A pipe cannot be opened again.
+                elif path != STANDARD_INPUT and size_of(file) is None:  # A pipe cannot be opened again.
                     data[path] = file
     return saved, data
 

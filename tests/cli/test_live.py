@@ -1,4 +1,4 @@
-"""`scan --live` and `--state`, on a pipe whose pieces arrive one by one, whatever the clock says."""
+"""`scan --live` and `--state`, on a pipe whose pieces arrive one by one."""
 
 import gzip
 import json
