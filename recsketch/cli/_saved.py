@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import IO, Any
 
 import recsketch
@@ -32,16 +32,16 @@ def sides(paths: Sequence[str], files: ExitStack) -> tuple[dict[str, Any], dict[
         data[path] = path
         if path == STANDARD_INPUT or (os.path.exists(path) and not os.path.isdir(path)):
             with about(path):
-                file: Any
-                if path == STANDARD_INPUT:
-                    file = standard_input()
-                else:
-                    file = files.enter_context(open(path, "rb"))
+                file: Any = files.enter_context(_opened(path))
                 if file.peek(_MAGIC_BYTES)[:_MAGIC_BYTES] in _CLASSES:
                     saved[data.pop(path)] = read(file)
-                elif path != STANDARD_INPUT and size_of(file) is None:  # A pipe cannot be opened again.
-                    data[path] = file
+                elif path != STANDARD_INPUT and size_of(file) is None:
+                    data[path] = file  # A pipe cannot be opened again.
     return saved, data
+
+
+def _opened(path: str) -> AbstractContextManager[IO[bytes]]:
+    return nullcontext(standard_input()) if path == STANDARD_INPUT else open(path, "rb")
 
 
 def expanded(paths: Sequence[str]) -> list[str]:
