@@ -11,6 +11,7 @@ import argparse
 import contextlib
 import datetime as dt
 import faulthandler
+import itertools
 import sys
 import time
 from collections import Counter
@@ -20,10 +21,10 @@ from random import Random
 import numpy as np
 
 from recsketch import InputError
-from recsketch._io.formats.captures.packets import Capture, DamageError, LinkTypeError
+from recsketch._io.formats.captures.packets import Capture, DamageError
 from recsketch._io.formats.reads.repeats import KMER_LENGTHS, Repeats
-from recsketch._io.formats.weblog.fields import TEXTS, read_fields
-from recsketch._io.formats.weblog.reader import NAMES
+from recsketch._io.formats.weblog.fields import Shape
+from recsketch._io.formats.weblog.layout import NAMES, layout_of
 from recsketch._keys.containers.lazy import TextColumn
 from recsketch._state import backend as backends
 from recsketch._time.column import TimeReader
@@ -35,6 +36,11 @@ HANG_SECONDS = 60
 TOKENS = [
     *(bytes([byte]) for byte in b'\n\r\0 "\\[]-+@>;,.:/eWT%09'),
     *(b"\xff" * 4, b"\xff\xff\xff\x7f", bytes(4), b"9" * 19, b'] "', b"\xef\xbb\xbf"),
+]
+LOG_FORMAT = b'%a %l %u [%{%d/%b/%Y:%T}t %{%z}t] "%r" %>s %b %{Rest}i'
+LOG_PIECES = [
+    *("%h", "%l", "%u", "%t", "%r", "%b", "%v", "%{A}i", "%{%b %d}t", "%{X-Forwarded-For}i"),
+    *(" ", " ", " ", " ", '"', ' "', '" ', ":", ",", "[", "]", "."),
 ]
 TIME_PATTERNS = [
     *("%Y-%m-%dT%H:%M:%S.%f%z", "%G-W%V-%u %H%M", "%Y%j", "%Y-%m-%d %H:%M %z CET", "%s.%fe+3"),
@@ -109,17 +115,25 @@ def fuzz_captures(random: Random) -> None:
         for _ in range(20):
             one_frame = captures.pcap([(0, 0, damaged(random, frame), 0)], link)
             for data in one_frame, damaged(random, original):
-                with contextlib.suppress(DamageError, LinkTypeError):
+                with contextlib.suppress(DamageError):
                     Capture().read(alone(data).data, 99)
 
 
 def fuzz_logs(random: Random) -> None:
     lines = [logs.random_line(random).encode() for _ in range(100)]
-    for line in lines:
+    pieces = random.choices(LOG_PIECES, k=random.randint(1, 12))
+    layouts = [layout_of(None)]
+    for log_format in "".join(pieces), damaged(random, LOG_FORMAT).decode("latin-1"):
+        with contextlib.suppress(InputError):
+            layouts.append(layout_of(log_format))
+    for line, layout in itertools.product(lines, layouts):
         data = alone(damaged(random, line))
-        fields, _ = read_fields(data, 0, 9)
-        starts, stops = np.concatenate([fields[name] for name in TEXTS]).T
+        numbers = [at for at, field in layout.fields.items() if field.shape == Shape.NUMBER]
+        slots = np.delete(layout.matcher.read(data, 0, 9)[0], numbers, axis=1)
+        starts, stops = slots.ravel().view(np.int32).reshape(-1, 2).T
         assert ((starts >= 0) & (starts <= stops) & (stops <= len(data))).all(), data.tobytes()
+    with contextlib.suppress(InputError):
+        scanned(b"\n".join(lines[:20]), "client", "time", log_format="".join(pieces))
     outcome(random, damaged(random, b"\n".join(lines[:20])), *NAMES, format="weblog")
 
 

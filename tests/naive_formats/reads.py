@@ -27,6 +27,8 @@ def sequences(data):
                 quality += line
             if len(quality) > len(found[-1]):
                 raise ValueError("too much quality")
+        elif kind == b">" and b">" in line:
+            found[-1:] = found[-1] + line.partition(b">")[0], b""
         else:
             found[-1] += line
     return found
@@ -36,7 +38,7 @@ def kmers(data, k, strand="canonical"):
     counts = Counter()
     for sequence in sequences(data):
         for start in range(len(sequence) - k + 1):
-            word = sequence[start : start + k].upper()
+            word = sequence[start : start + k].upper().replace(b"U", b"T")
             if not word.strip(b"ACGT"):
                 mirror = word.translate(COMPLEMENT)[::-1] if strand == "canonical" else word
                 counts[min(word, mirror).decode()] += 1

@@ -57,7 +57,54 @@ def test_a_capture_cut_anywhere_gives_its_whole_packets():
     ],
 )
 def test_a_frame_that_is_not_ip_is_missing_for_any_key(columns, key):
-    assert scanned(gzip.compress(MIXED), *columns) == ({key: 2, None: 2}, [])
+    counts, (note,) = scanned(gzip.compress(MIXED), *columns)
+    assert counts == {key: 2, None: 2}
+    assert "2 of 4 packets: not IP, when read by the capture's link type 1 (ETHERNET)" in note
+
+
+def test_a_few_frames_that_are_not_ip_get_no_note():
+    data = pcap([(0, 0, ETHERNET + ipv4(), 60)] * 9 + [(0, 0, ARP, 60)], link=1)
+    assert scanned(data) == ({FLOW: 9, None: 1}, [])
+
+
+LABEL = bytes(12) + b"\x88\x47\0\1\1\x40"
+MAC_END = b"\x2c\x6a\x1e\x59\x3d" + b"\2" * 6
+CLEAR = captures.SNAP + b"\x08\x00" + ipv4()
+WIRELESS = b"\x08\x01" + bytes(22) + CLEAR
+RADIOTAP = b"\0\0\x08" + bytes(5)
+
+
+@pytest.mark.parametrize(
+    ("link", "frame"),
+    [
+        *[(1, LABEL + bytes([first]) + MAC_END + b"\x08\0" + ipv4()) for first in b"\0\2\x48\x6c"],
+        (1, LABEL + bytes(4) + ETHERNET + ipv4()),
+        (105, b"\x88\x03" + bytes(28) + b"\0\1" + b"\0\x1f" + bytes(4) + CLEAR),
+        (105, b"\x88\x02" + bytes(22) + b"\0\1" + b"\1\x1f" + bytes(10) + CLEAR),
+        (113, struct.pack(">HH12x", 0, 803) + RADIOTAP + WIRELESS),
+        (276, struct.pack(">8xH10x", 801) + WIRELESS),
+    ],
+    ids=lambda value: "",
+)
+def test_pseudowires_meshes_and_monitors(link, frame):
+    assert scanned(pcap([(0, 0, frame, len(frame))], link=link)) == ({FLOW: 1}, [])
+
+
+def test_a_pseudowire_that_carries_no_ip_gives_no_address():
+    frames = [LABEL + first + MAC_END + b"\x88\xcc" + b"\1" * 60 for first in (b"\x48", b"\x6c")]
+    assert scanned(pcap([(0, 0, frame, len(frame)) for frame in frames], link=1))[0] == {None: 2}
+
+
+@pytest.mark.parametrize("data", [pcap([(0, 0, ipv4(), 28)]), RAW + enhanced(ipv4())])
+def test_a_message_before_a_capture_is_passed_over(data):
+    counts, (note,) = scanned(b"Welcome\r\ndropped privs to nobody\n" + data, block=7)
+    assert counts == {FLOW: 1}
+    assert "dropped privs" in note
+
+
+def test_a_capture_of_another_kind_is_refused_as_that():
+    with pytest.raises(InputError, match="neither pcap nor pcapng; convert it with editcap"):
+        scanned(b"snoop\0\0\0" + struct.pack(">II", 2, 4))
 
 
 def test_bytes_weigh_the_original_length():
@@ -74,12 +121,14 @@ def test_more_frames_than_a_batch_in_one_block():
 def test_addresses_cut_off_by_the_snap_length_get_a_note():
     counts, (note,) = scanned(pcap([(0, 0, ipv4()[:19], 28), (0, 0, ipv4()[:23], 28)]))
     assert counts == {None: 1, (*FLOW[:2], None, None, 17): 1}
-    assert "cut off the IP addresses of 1 packet" in note
+    assert "1 of 2 packets: the snap length cut off the IP addresses; first packet 1" in note
 
 
 def test_an_encrypted_wireless_frame_is_missing():
     frame = b"\x08\x41" + bytes(22) + captures.SNAP + b"\x08\x00" + ipv4()
-    assert scanned(pcap([(0, 0, frame, 60)], link=105)) == ({None: 1}, [])
+    counts, (note,) = scanned(pcap([(0, 0, frame, 60)], link=105))
+    assert counts == {None: 1}
+    assert "encrypted 802.11" in note
 
 
 def test_a_time_that_nanoseconds_cannot_hold_is_missing():
@@ -88,17 +137,17 @@ def test_a_time_that_nanoseconds_cannot_hold_is_missing():
     assert scanned(data, "time")[0] == {None: 1}
 
 
-def test_an_interface_of_an_unknown_type_matters_only_with_packets():
+def test_a_frame_of_an_unknown_link_type_is_missing():
     data = RAW + interface(189) + enhanced(ipv4())
     assert scanned(data) == ({FLOW: 1}, [])
-    with pytest.raises(InputError, match=r"link type 189 \(USB_LINUX\)"):
-        scanned(data + enhanced(b"", number=1))
+    counts, (note,) = scanned(data + enhanced(b"", number=1) + enhanced(ipv4()) * 8)
+    assert counts == {FLOW: 9, None: 1}
+    assert "1 of 10 packets: link type 189 (USB_LINUX) is not one that can be read" in note
 
 
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (pcap([(0, 0, ipv4(), 28)], link=9999), "link type 9999 is not"),
         (pcap([])[:20], "cut off inside its header"),
         (pcap([]) + struct.pack("<4I", 0, 0, 2**32 - 1, 0), "byte 24: .* limit of 16 MiB"),
         (pcap([]) + struct.pack("<4I", 0, 0, 2**20, 0), "byte 24: .* snap length"),
@@ -127,7 +176,7 @@ def test_other_content_is_refused_as_a_capture():
 
 def test_a_capture_and_a_log_share_their_addresses():
     log = b'10.0.0.1 - - [01/Jan/2024:00:00:00 +0000] "GET / HTTP/1.1" 200 5\n'
-    capture = recsketch.scan(io.BytesIO(MIXED), "src")
+    capture = recsketch.scan(io.BytesIO(pcap([(0, 0, ipv4(), 28)] * 2)), "src")
     assert capture.inner(recsketch.scan(io.BytesIO(log), "client")).value == 2
 
 

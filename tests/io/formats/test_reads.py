@@ -21,7 +21,7 @@ def test_every_k_gives_the_kmers_of_a_naive_counter(backend, monkeypatch):
         data, strand = reads.random_file(random, k), random.choice(["canonical"] * 2 + ["forward"])
         counts, notes = scanned(data, kmer=k, strand=strand, block=random.choice([97, 1 << 20]))
         assert counts == reads.kmers(data, k, strand), (k, data)
-        assert bool(notes) == (not counts)
+        assert notes or counts
 
 
 def test_blocks_may_end_anywhere():
@@ -83,8 +83,8 @@ def test_a_broken_record_is_refused_with_its_line(data, message):
 
 @pytest.mark.parametrize("end", [b"@b", b"@b\nN", b"@b\nN\n+", b"@b\nNN\n+\nI"])
 def test_a_cut_fastq_file_is_read_with_a_note(end):
-    counts, (note,) = scanned(b"@a\nAAA\n+\nIII\n" + end, kmer=3)
-    assert counts == {"AAA": 1}
+    counts, (note,) = scanned(b"@a\nAAAAAAAAA\n+\nIIIIIIIII\n" + end, kmer=3)
+    assert counts == {"AAA": 7}
     assert "ends in the middle of a FASTQ record" in note
 
 
@@ -102,12 +102,37 @@ def test_other_text_gets_no_such_note(data):
     assert scanned(data)[1] == []
 
 
+def test_u_is_t():
+    assert scanned(b"@a\nAACGUu\n+\nIIIIII\n", kmer=6) == ({"AACGTT": 1}, [])
+
+
+def test_a_name_may_follow_the_bases_of_a_file_without_a_final_line_end():
+    assert scanned(b">a\nAAAC>b GATTACA\nCCCC\n", kmer=4) == ({"AAAC": 1, "CCCC": 1}, [])
+
+
+@pytest.mark.parametrize("block", [1, 5, 1 << 20])
+@pytest.mark.parametrize(
+    ("data", "note"),
+    [
+        (b">a\nAAAAANAA\nAAA\n", None),
+        (b">a\nAAAAANAANN\nAAAA\n", "left out 5 of 14 bases: letters other than A, C, G, T and U"),
+        (b">a\nMKVLAAGIVG\n", "left out 10 of 10 bases: letters other"),
+        (b">a\nAAA\n>b\nAAAAA\n>c\nCC\n", "left out 5 of 10 bases: in sequences too short for a 4"),
+        (b">a\n>b\n", "it has no 4-mers"),
+    ],
+)
+def test_a_note_says_why_many_bases_are_in_no_kmer(data, note, block):
+    notes = scanned(data, kmer=4, block=block)[1]
+    assert [note in found for found in notes] == ([True] if note else [])
+
+
 def test_a_chromosome_on_one_line_reads_in_flat_memory(tmp_path):
     path = tmp_path / "chromosome.fa"
     path.write_bytes(b">1\n" + (b"N" * 995 + b"AAAAA") * 40_000)
     tracemalloc.start()
     try:
-        sketch = recsketch.scan(path, kmer=5, threads=1)
+        with pytest.warns(recsketch.InputWarning, match="letters other than"):
+            sketch = recsketch.scan(path, kmer=5, threads=1)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -148,5 +173,5 @@ def test_the_cache_of_repeats_loses_and_invents_no_kmer(strand, cache_bytes, tmp
 
 def test_the_cache_takes_most_kmers_of_deep_reads():
     data = overlapping_reads(Random(5), 2000, 2000).upper().replace(b"N", b"A")
-    bases = Records().bases(data, b"")
+    bases = Records(21).bases(data, b"")
     assert len(Repeats(1 << 20, 21, True).sift(bases)) < 0.6 * len(bases)

@@ -7,6 +7,7 @@ from libc.stdint cimport int64_t, uint8_t
 ctypedef struct Frame:
     const uint8_t* data
     int64_t size
+    int64_t lost  # bytes that the snap length cut off
 
 ctypedef struct Packet:
     const uint8_t* source  # the destination follows it
@@ -17,11 +18,13 @@ cdef enum:
     ABSENT = -1
     NOT_IP = -2
     UNKNOWN_LINK = -3
+    ENCRYPTED = -4
 
 # EtherTypes, which here also name what follows a link header that has none.
 cdef enum:
     LLC = 0  # as is any value up to LONGEST_LENGTH
     LONGEST_LENGTH = 1500
+    LONGEST_TRAILER = 32  # bytes of padding, check sequence and time stamp
     IP = 0x0800
     IPV6 = 0x86DD
     ETHERNET = 0x6558
@@ -56,8 +59,8 @@ cdef inline int64_t host_at(Frame frame, int64_t at, int width) noexcept nogil:
 
 
 cdef inline int64_t ip_start(Frame frame, int64_t link) noexcept nogil:
-    """Where the IP header starts, NOT_IP, or UNKNOWN_LINK. A link type is tcpdump.org's number."""
-    cdef int64_t at = 0, length
+    """Where the IP header starts, or why it has none. A link type is tcpdump.org's number."""
+    cdef int64_t at = 0, length, device, kind
     if link == 192 or link == 149 or link == 258:  # PPI and PKTAP wrap a frame of another type
         at = little_at(frame, 2, 2) if link == 192 else little_at(frame, 0, 4)
         link = little_at(frame, 4 if link == 192 else 8, 4)
@@ -67,10 +70,13 @@ cdef inline int64_t ip_start(Frame frame, int64_t link) noexcept nogil:
         return after_type(frame, at, ETHERNET)
     if link in (12, 14, 101, 228, 229):  # raw IP
         return at
-    if link == 113:  # Linux cooked capture
-        return after_type(frame, at + 16, number_at(frame, at + 14, 2))
-    if link == 276:  # its second version
-        return after_type(frame, at + 20, number_at(frame, at, 2))
+    if link == 113 or link == 276:  # Linux cooked capture, in two versions
+        device = number_at(frame, at + (2 if link == 113 else 8), 2)
+        kind = number_at(frame, at + 14 if link == 113 else at, 2)
+        at += 16 if link == 113 else 20
+        if not 801 <= device <= 803:
+            return after_type(frame, at, kind)
+        link = 105 if device == 801 else 119 if device == 802 else 127  # a monitor of 802.11
     if link == 0 and number_at(frame, at, 2) in (0xFF03, 0x0F00, 0x8F00):
         link = 9  # old systems filed serial lines under loopback
     if link == 0 or link == 108:  # BSD loopback
@@ -126,18 +132,27 @@ cdef inline int64_t after_nflog(Frame frame, int64_t at) noexcept nogil:
 
 cdef inline int64_t after_wireless(Frame frame, int64_t at) noexcept nogil:
     """IEEE 802.11 data frames that are not encrypted."""
-    cdef int64_t control = little_at(frame, at, 2), length = 24
-    if control == ABSENT or control & 0x404F != 0x0008:
+    cdef int64_t control = little_at(frame, at, 2), length = 24, quality = 0
+    if control == ABSENT or control & 0x004F != 0x0008:
         return NOT_IP
+    if control & 0x4000:
+        return ENCRYPTED
     if control & 0x0300 == 0x0300:  # a fourth address
         length += 6
     if control & 0x0080:  # QoS, then perhaps HT control, and the header of an aggregate's part
-        if number_at(frame, at + length, 1) & 0x80:
+        quality = little_at(frame, at + length, 2)
+        if quality & 0x80:
             length += 14
         length += 6 if control & 0x8000 else 2
-    if number_at(frame, at + length, 2) != 0xAAAA:  # some drivers pad the header
-        length = length + 3 & ~3
-    return after_type(frame, at + length, LLC)
+    cdef int64_t start, padded = at + (length + 3 & ~3)  # as some drivers have it
+    for start in range(at + length, padded + 1, 2):
+        if number_at(frame, start, 2) == 0xAAAA:
+            return after_type(frame, start, LLC)
+        if quality & 0x100 and 0 <= number_at(frame, start, 1) <= 2:  # a mesh control field
+            length = 6 + 6 * frame.data[start]
+            if number_at(frame, start + length, 2) == 0xAAAA:
+                return after_type(frame, start + length, LLC)
+    return NOT_IP
 
 
 cdef inline int64_t after_type(Frame frame, int64_t at, int64_t kind) noexcept nogil:
@@ -165,9 +180,13 @@ cdef inline int64_t after_type(Frame frame, int64_t at, int64_t kind) noexcept n
         elif kind == MPLS or kind == MPLS + 1:
             at += 4
             if number_at(frame, at - 2, 1) & 1:  # nothing names what follows the last label
-                if number_at(frame, at, 1) & 0xF0:
+                if is_ip(frame, at):
                     return at
-                at, kind = at + 4, ETHERNET  # a pseudowire, after its control word
+                kind = ETHERNET  # a pseudowire, with or without a control word
+                if number_at(frame, at, 1) < 16 and not (
+                    number_at(frame, at + 12, 2) in (IP, IPV6) and is_ip(frame, at + 14)
+                ):
+                    at += 4
             continue
         elif kind == PPPOE:
             at, kind = at + 6, PPP
@@ -185,6 +204,27 @@ cdef inline int64_t after_type(Frame frame, int64_t at, int64_t kind) noexcept n
             return NOT_IP
         kind = number_at(frame, at - 2, 2)
     return at
+
+
+cdef inline bint is_ip(Frame frame, int64_t at) noexcept nogil:
+    """Whether an IP header has its checksum or its length right, or is too cut to tell."""
+    cdef int64_t first = number_at(frame, at, 1), total = 0, length, i
+    if 0x45 <= first <= 0x4F:
+        if at + 4 * (first & 15) > frame.size:
+            return True
+        for i in range(2 * (first & 15)):
+            total += number_at(frame, at + 2 * i, 2)
+        if number_at(frame, at + 10, 2):  # offloading leaves it at 0, and so the length
+            return total % 0xFFFF == 0
+        length = number_at(frame, at + 2, 2)
+    elif first >> 4 == 6:
+        if at + 40 > frame.size:
+            return True
+        length = number_at(frame, at + 4, 2)
+        at += 40
+    else:
+        return False
+    return length == 0 or 0 <= frame.size + frame.lost - at - length <= LONGEST_TRAILER
 
 
 cdef inline int read_ip(Frame frame, int64_t at, Packet* packet) noexcept nogil:

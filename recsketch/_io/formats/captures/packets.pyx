@@ -5,8 +5,7 @@ from libc.stdint cimport INT64_MIN, int64_t, uint8_t, uint64_t
 from libc.stdlib cimport free, realloc
 
 from recsketch._io.formats.captures.headers cimport (
-    ABSENT, UNKNOWN_LINK, Frame, Packet, ip_start, little_at, number_at, ordered_at, put_address,
-    read_ip,
+    ABSENT, Frame, Packet, ip_start, little_at, number_at, ordered_at, put_address, read_ip,
 )
 from recsketch._kernels.hash.field cimport multiply_wide
 from recsketch._keys.buffers cimport data_of
@@ -40,10 +39,6 @@ class DamageError(Exception):
     """What is wrong with the record at a `Capture`'s `position`."""
 
 
-class LinkTypeError(Exception):
-    """Holds the number of a link type that cannot be read."""
-
-
 @cython.final
 @cython.auto_pickle(False)
 cdef class Capture:
@@ -54,8 +49,6 @@ cdef class Capture:
     cdef readonly int64_t needed
     """How many more it takes to go on."""
     cdef readonly int64_t frames
-    cdef readonly int64_t cut_frames
-    """Those with an IP header that was not captured up to the end of its addresses."""
 
     cdef Layout layout
     cdef bint little
@@ -63,14 +56,10 @@ cdef class Capture:
     cdef Interface* interfaces
     cdef Py_ssize_t interface_count
     cdef const char* fault
-    cdef int64_t unknown_link
 
     cdef int64_t* table
     cdef uint8_t* text
     cdef Py_ssize_t rows, capacity, text_size
-
-    def __cinit__(self):
-        self.unknown_link = ABSENT
 
     def __dealloc__(self):
         free(self.interfaces)
@@ -80,10 +69,11 @@ cdef class Capture:
 
         Returns their addresses as text, and a table with a column for each frame. Its rows are
         the nanoseconds since 1970 (or NaT), the original length, both ports, the protocol, and
-        three offsets in the text, around and between the addresses. A port that is absent is -1,
-        and so is the protocol of a frame that is not IP.
+        three offsets in the text, around and between the addresses. A port that is absent is -1.
+        A frame without addresses has a negative protocol: -1 if they were cut off, -2 if it is not
+        IP, -3 for an unknown link type and -4 if it is encrypted, less 4 times its link type.
         """
-        cdef Frame rest = Frame(<const uint8_t*>data_of(block, len(block)), len(block))
+        cdef Frame rest = Frame(<const uint8_t*>data_of(block, len(block)), len(block), 0)
         cdef int64_t taken
         self.capacity = min(limit, rest.size // SMALLEST_RECORD + 1)
         table = empty((FIELDS, self.capacity), int64)
@@ -93,17 +83,15 @@ cdef class Capture:
         with nogil:
             while self.rows < self.capacity:
                 taken = self.take(rest)
-                if self.fault != NULL or self.unknown_link != ABSENT:
+                if self.fault != NULL:
                     break
                 if taken > rest.size:
                     self.needed = taken
                     break
-                rest = Frame(rest.data + taken, rest.size - taken)
+                rest = Frame(rest.data + taken, rest.size - taken, 0)
                 self.position += taken
         if self.fault != NULL:
             raise DamageError(self.fault.decode())
-        if self.unknown_link != ABSENT:
-            raise LinkTypeError(self.unknown_link)
         self.frames += self.rows
         return text[:self.text_size], table[:, :self.rows]
 
@@ -157,7 +145,7 @@ cdef class Capture:
         cdef uint64_t ticks = self.field(rest, 0, 4) * interface.ticks + self.field(rest, 4, 4)
         if self.record_header + captured <= rest.size:
             self.add_frame(
-                interface, Frame(rest.data + self.record_header, captured), original,
+                interface, Frame(rest.data + self.record_header, captured, 0), original,
                 nanoseconds(interface, ticks),
             )
         return self.record_header + captured
@@ -173,7 +161,7 @@ cdef class Capture:
             return size
         if self.field(rest, size - 4, 4) + 3 & ~3 != size:
             return self.refuse("the two lengths of a block differ")
-        cdef Frame body = Frame(rest.data + 8, size - 12)
+        cdef Frame body = Frame(rest.data + 8, size - 12, 0)
         if kind == SECTION_HEADER:
             if number_at(body, 0, 4) != (0x4D3C2B1A if self.little else 0x1A2B3C4D):
                 return self.refuse("a section has no byte-order mark")
@@ -242,7 +230,7 @@ cdef class Capture:
         if kind == 3:
             original = self.field(body, 0, 4)
             captured = min(original, body.size - 4, interface.snap_length or original)
-            self.add_frame(interface, Frame(body.data + 4, captured), original, INT64_MIN)
+            self.add_frame(interface, Frame(body.data + 4, captured, 0), original, INT64_MIN)
             return
         captured, original = self.field(body, 12, 4), self.field(body, 16, 4)
         if captured > body.size - 20:
@@ -250,7 +238,7 @@ cdef class Capture:
             return
         ticks = <uint64_t>self.field(body, 4, 4) << 32 | self.field(body, 8, 4)
         self.add_frame(
-            interface, Frame(body.data + 20, captured), original, nanoseconds(interface, ticks)
+            interface, Frame(body.data + 20, captured, 0), original, nanoseconds(interface, ticks)
         )
 
     cdef void add_frame(
@@ -262,13 +250,13 @@ cdef class Capture:
         cdef uint8_t* middle = start
         cdef uint8_t* stop = start
         cdef Packet packet = Packet(NULL, 0, ABSENT, ABSENT, ABSENT)
+        frame.lost = max(0, original - frame.size)
         cdef int64_t at = ip_start(frame, interface.link)
-        if at == UNKNOWN_LINK:
-            self.unknown_link = interface.link
-            return
         if at >= 0:
-            self.cut_frames += read_ip(frame, at, &packet) == ABSENT
-        if packet.source != NULL:
+            at = read_ip(frame, at, &packet)
+        if at < 0:
+            packet.protocol = at - 4 * interface.link
+        else:
             middle = put_address(start, packet.source, packet.address_size)
             stop = put_address(middle, packet.source + packet.address_size, packet.address_size)
         row[TIME * step], row[BYTES * step], row[PROTOCOL * step] = time, original, packet.protocol

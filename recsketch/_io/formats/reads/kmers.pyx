@@ -67,7 +67,7 @@ cdef class Kmers:
         self.runs = <Run*>data_of(self.owners[1], 0)
         code_array = empty(length + OVERHANG, uint64)
         cdef uint64_t* codes = <uint64_t*>data_of(code_array, 0)
-        cdef bint vector = backends.NAMES[backends.ACTIVE] != "portable"
+        cdef bint vector = backends.NAMES[backends.ACTIVE] in ("avx2", "avx512")
         with nogil:
             memset(self.text, BREAK, MARGIN)
             memcpy(self.text + MARGIN, given, length)

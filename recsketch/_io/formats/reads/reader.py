@@ -75,7 +75,7 @@ def _added_up(
 
 def _stretches(source: Source, encoding: str | None, k: int) -> Iterator[_Bases]:
     """Each starts with the last k - 1 bases of the one before."""
-    records, tail, found = Records(), b"", False
+    records, tail = Records(k), b""
     for block in _with_line_feeds(utf8_blocks(source, encoding)):
         for start in range(0, len(block), _CHUNK_BYTES):
             try:
@@ -83,14 +83,19 @@ def _stretches(source: Source, encoding: str | None, k: int) -> Iterator[_Bases]
             except RecordError as error:
                 raise placed(InputError(str(error)), f"line {records.line:,}") from None
             tail = bases[max(0, len(bases) - (k - 1)) :].tobytes()
-            found = found or b"\1" * k in (bases != 0).tobytes()
             yield bases
     if source.interrupted:
         return
     if not records.whole:
         source.note("it ends in the middle of a FASTQ record, and was read up to there")
-    if not found and source.head.strip():
-        source.note(f"it has no {k}-mers: no sequence has {k} of A, C, G and T in a row")
+    letters, in_long_sequences, in_kmers = records.letters
+    source.reasons.unit = "base"
+    source.reasons.see(letters)
+    source.reasons.add(f"in sequences too short for a {k}-mer", letters - in_long_sequences)
+    other = f"letters other than A, C, G, T and U, or fewer than {k} bases between them"
+    source.reasons.add(other, in_long_sequences - in_kmers)
+    if not letters and source.head.strip():
+        source.note(f"it has no {k}-mers, as its sequences are empty")
 
 
 def _with_line_feeds(blocks: Iterator[bytes]) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ from numpy import empty, uint8
 cdef enum:
     LF = 10
     SPACE = 32
-    BREAK = 0  # stands for a letter other than A, C, G and T, and for the start of a record
+    BREAK = 0  # stands for a letter other than A, C, G, T and U, and for the start of a record
 
 cdef enum Place:
     BETWEEN  # records
@@ -22,6 +22,12 @@ cdef enum Place:
     FASTQ_PLUS
     FASTQ_QUALITY
     COMMENT
+
+# The stretches between BREAKs.
+ctypedef struct Runs:
+    int64_t letters
+    int64_t in_kmers  # letters of those that have k or more
+    int64_t length  # of the last one, so far
 
 
 class RecordError(Exception):
@@ -34,9 +40,23 @@ cdef void to_bases(uint8_t* letters, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
         capital = letters[i] & 0xDF
+        capital -= capital == 85  # U is T
         distance = min(<uint8_t>(capital ^ 65), <uint8_t>(capital ^ 67))  # from A or C
         distance = min(distance, <uint8_t>(capital ^ 71), <uint8_t>(capital ^ 84))  # G or T
         letters[i] = BREAK if distance else capital
+
+
+cdef void measure(Runs* runs, const uint8_t* text, Py_ssize_t size, int k) noexcept nogil:
+    cdef const uint8_t* end = text + size
+    cdef const uint8_t* stop
+    while text < end:
+        stop = <const uint8_t*>memchr(text, BREAK, end - text)
+        size = (stop if stop else end) - text
+        runs.letters += size
+        if runs.length + size >= k:
+            runs.in_kmers += size + (runs.length if runs.length < k else 0)
+        runs.length = 0 if stop else runs.length + size
+        text += size + (stop != NULL)
 
 
 cdef inline Py_ssize_t visible(const uint8_t* text, Py_ssize_t size) noexcept nogil:
@@ -67,9 +87,16 @@ cdef class Records:
     cdef Place after_comment
     cdef bint begun  # this line has shown what kind it is
     cdef int64_t unscored  # bases of this FASTQ record that have no quality yet
+    cdef int k
+    cdef Runs sequences, runs  # before and after other letters become BREAKs
 
-    def __cinit__(self):
-        self.line = 1
+    def __cinit__(self, int k):
+        self.line, self.k = 1, k
+
+    @property
+    def letters(self):
+        """How many there were, how many in sequences of k or more, and how many in k-mers."""
+        return self.sequences.letters, self.sequences.in_kmers, self.runs.in_kmers
 
     @property
     def whole(self):
@@ -98,7 +125,9 @@ cdef class Records:
                 self.end_line()
                 at = stop + 1
             size = out - first
+            measure(&self.sequences, first + kept, size - kept, self.k)
             to_bases(first + kept, size - kept)
+            measure(&self.runs, first + kept, size - kept, self.k)
         if fault != NULL:
             raise RecordError(fault.decode())
         return result[:size]
@@ -108,6 +137,7 @@ cdef class Records:
     ) noexcept nogil:
         """Takes a line or a piece of one. Writes no more bytes than it reads."""
         cdef const char* fault
+        cdef const uint8_t* name = NULL
         if not self.begun:
             # Files joined by `cat` may have a byte-order mark at the start of any record.
             while at < stop and (is_space(at[0]) or at[0] in (0xEF, 0xBB, 0xBF)):
@@ -122,7 +152,12 @@ cdef class Records:
             if self.unscored < 0:
                 return "the quality of a FASTQ record is not as long as its sequence"
         elif self.place == FASTA_BASES or self.place == FASTQ_BASES:
-            self.unscored += copy_visible(at, stop - at, out)
+            # `cat` puts a name after the bases of a file that has no final line end.
+            if self.place == FASTA_BASES:
+                name = <const uint8_t*>memchr(at, b">", stop - at)
+            self.unscored += copy_visible(at, (name if name else stop) - at, out)
+            if name:
+                return self.begin_line(name[0], out)
         return NULL
 
     cdef const char* begin_line(self, uint8_t first, uint8_t** out) noexcept nogil:
