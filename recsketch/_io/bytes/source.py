@@ -127,6 +127,8 @@ class Source:
                 if self._size is not None:
                     raise
                 self.interrupted = True
+            # The same signal may have killed the writer, in the middle of a record.
+            self.interrupted |= ended and may_stop and Stop.pending
             ended |= self.interrupted
             if pieces:
                 yield b"".join(pieces) if pieces[1:] else pieces[0]
