@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from recsketch.comparison import Comparison
     from recsketch.files import InputError, InputWarning, Profile, ScanStatus, profile, scan
     from recsketch.groups import GroupedSketch
+    from recsketch.joins import Join, join
     from recsketch.windows import WindowedSketch
 
 __all__ = [
@@ -28,12 +29,14 @@ __all__ = [
     "GroupedSketch",
     "InputError",
     "InputWarning",
+    "Join",
     "Profile",
     "RecursiveSketch",
     "ScanStatus",
     "UnknownKey",
     "WindowedSketch",
     "backend",
+    "join",
     "profile",
     "scan",
 ]
@@ -46,9 +49,11 @@ _LAZY_NAMES = {
     "GroupedSketch": "groups",
     "InputError": "files",
     "InputWarning": "files",
+    "Join": "joins",
     "Profile": "files",
     "ScanStatus": "files",
     "WindowedSketch": "windows",
+    "join": "joins",
     "profile": "files",
     "scan": "files",
 }

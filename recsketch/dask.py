@@ -10,6 +10,7 @@ import numpy as np
 
 from recsketch._clusters import Grouper, Groups, merged, merged_groups, update_groups
 from recsketch._io.columns.derived import compound
+from recsketch._scan.join_keys import KeyRule
 from recsketch.sketch import RecursiveSketch
 
 try:
@@ -77,8 +78,35 @@ def sketch(
     groupers = by if tuples else [] if by is None else [by]
     read, partitions = _plan(collection, column, weight, groupers)
     task = partial(_sketch_partition, read, tuples, empty)
+    return _in_tree(task, partitions, _merge_groups if groupers else merged)
+
+
+def _side(
+    frame: Any, columns: list[Any], weight: Any, empty: RecursiveSketch, rule: KeyRule
+) -> RecursiveSketch:
+    """One pass over a side of a join."""
+    if not isinstance(frame, dd.DataFrame):
+        raise TypeError(f"a Dask side of a join is a DataFrame, not a {type(frame).__name__}")
+    _, partitions = _plan_frame(frame, columns, weight, [])
+    for place, name in enumerate(columns):
+        kind = frame.dtypes[name]
+        kind = kind.categories.dtype if isinstance(kind, pd.CategoricalDtype) else kind
+        rule.with_integers |= {place} if pd.api.types.is_numeric_dtype(kind) else set()
+    task = partial(_sketch_partition, partial(_read_side, columns, weight, rule), False, empty)
+    whole: RecursiveSketch = _in_tree(task, partitions, merged).compute()
+    return whole
+
+
+def _read_side(columns: list[Any], weight: Any, rule: KeyRule, frame: Any) -> _Columns:
+    weights = None if weight is None else frame[weight]
+    return rule.of_columns([frame[name] for name in columns]), weights, []
+
+
+def _in_tree(
+    task: Callable[..., Any], partitions: Iterable[Sequence[Delayed]], merger: Callable[..., Any]
+) -> Delayed:
     layer = [delayed(task, name="recsketch-update", pure=False)(*part) for part in partitions]
-    merge = delayed(_merge_groups if groupers else merged, name="recsketch-merge", pure=False)
+    merge = delayed(merger, name="recsketch-merge", pure=False)
     while len(layer) > 1:
         layer = [merge(layer[i : i + _FAN_IN]) for i in range(0, len(layer), _FAN_IN)]
     root: Delayed = layer[0]

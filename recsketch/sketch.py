@@ -13,9 +13,9 @@ from recsketch import _arguments, _update
 from recsketch._arguments import z_score
 from recsketch._core import State
 from recsketch._estimator import heavy, queries
-from recsketch._estimator.pairs import inner
-from recsketch._estimator.pairs.keys import holding
+from recsketch._estimator.pairs.keys import PairKeys, holding
 from recsketch._estimator.pairs.kinds import KindChecked, warn_of_mismatch
+from recsketch._estimator.pairs.sizes import join_size
 from recsketch._estimator.sizing import memory_for
 from recsketch._report.notebook import html_table
 from recsketch._storage import format as saved_format
@@ -348,6 +348,8 @@ class RecursiveSketch(KindChecked, Storable):
     def inner(self, other: RecursiveSketch, *, confidence: float = 0.95) -> Estimate:
         """The sum over the keys of the product of their two frequencies: the size of the join.
 
+        `recsketch.join` takes more sides, and reads tables twice for a much narrower interval.
+
         Parameters
         ----------
         other : RecursiveSketch
@@ -364,8 +366,9 @@ class RecursiveSketch(KindChecked, Storable):
         <Estimate 2 (exact)>
         """
         self._check_other(other)
-        with holding(self._state, other._state):
-            return inner.inner(self._state, other._state, z_score(confidence))
+        states = self._state, other._state
+        with holding(*states):
+            return join_size(states, PairKeys(*states), z_score(confidence))
 
     def compare(self, other: RecursiveSketch, *, confidence: float = 0.95) -> Comparison:
         """How this stream and that of `other` differ: shared keys, distances and the top movers.

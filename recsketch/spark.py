@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, overload
 from recsketch._clusters import Grouper, Groups, merged_groups, update_groups
 from recsketch._keys.labels import AWARE, DATE, NAIVE
 from recsketch._keys.times import UNITS, to_time
+from recsketch._scan.join_keys import KeyRule
 from recsketch.sketch import RecursiveSketch
 
 try:
@@ -58,6 +59,7 @@ class _Job(NamedTuple):
     groupers: list[str]
     compound_groups: bool
     empty: RecursiveSketch
+    rule: KeyRule | None
 
 
 @overload
@@ -105,9 +107,28 @@ def sketch(
     >>> print(recsketch.spark.sketch(frame, "key").distinct())
     7 (exact)
     """
+    empty = RecursiveSketch(**options)  # A bad option fails here and not on an executor.
+    groups = _sketch(frame, column, weight, by, empty, None)
+    return groups.get(None, empty) if by is None else groups
+
+
+def _side(
+    frame: DataFrame, columns: _Fields, weight: _Field | None, empty: RecursiveSketch, rule: KeyRule
+) -> RecursiveSketch:
+    """One pass over a side of a join."""
+    return _sketch(frame, columns, weight, None, empty, rule).get(None, empty)
+
+
+def _sketch(
+    frame: DataFrame,
+    column: _Fields,
+    weight: _Field | None,
+    by: _Fields | None,
+    empty: RecursiveSketch,
+    rule: KeyRule | None,
+) -> Groups:
     if not isinstance(frame, DataFrame):
         raise TypeError(f"expected a pyspark.sql.DataFrame, not {type(frame).__name__}")
-    empty = RecursiveSketch(**options)  # A bad option fails here and not on an executor.
     keys = _aliased(frame, column, "column")
     groupers = {} if by is None else _aliased(frame, by, "by")
     weights = [] if weight is None else [_column(frame, weight).alias("weight")]
@@ -117,6 +138,9 @@ def sketch(
         kind = rows.schema[name].dataType
         if isinstance(kind, types.ArrayType | types.MapType | types.StructType):
             raise TypeError(f"cannot group by {kind.simpleString()}: list plain columns in by")
+    for place, name in enumerate(keys):
+        if rule and isinstance(rows.schema[name].dataType, types.NumericType):
+            rule.with_integers.add(place)
 
     job = _Job(
         key=list(keys) if isinstance(column, list) else next(iter(keys)),
@@ -124,15 +148,15 @@ def sketch(
         groupers=list(groupers),
         compound_groups=isinstance(by, list),
         empty=empty,
+        rule=rule,
     )
     partials = rows.mapInArrow(partial(_sketch_batches, job), _SPARK_SCHEMA)
     roots = _merge_stage(_merge_stage(partials, _BRANCHES), 1).collect()
     # Equal names can have different pickles (0.0 and -0.0), so a group may have two roots.
-    groups = merged_groups(
+    return merged_groups(
         (pickle.loads(root.group), RecursiveSketch.from_bytes(root.sketch))
         for root in sorted(roots, key=lambda root: root.group)
     )
-    return groups.get(None, empty) if by is None else groups
 
 
 def _aliased(frame: DataFrame, fields: _Fields, role: str) -> dict[str, Column]:
@@ -179,6 +203,7 @@ def _sketch_batches(job: _Job, batches: Iterable[Any]) -> Iterator[Any]:
 def _update(job: _Job, groups: Groups, table: Any) -> None:
     """Columns stay in Arrow: pandas would turn integers with nulls into floats."""
     keys = table.select(job.key) if isinstance(job.key, list) else table[job.key]
+    keys = job.rule.of_columns(keys.columns) if job.rule else keys
     weights = table["weight"] if job.weighted else None
     if not job.groupers:
         groups.setdefault(None, job.empty.copy()).update(keys, weights)

@@ -44,7 +44,7 @@ def count(state: State, key: object, z: float) -> Estimate:
     if kind == NO_KEY:
         return exactly(0)
     with state:
-        return _estimates(_counts(state, np.array([code], np.uint64), z))[0]
+        return estimates(_counts(state, np.array([code], np.uint64), z))[0]
 
 
 def counts(state: State, keys: object, z: float) -> tuple[Floats, bytes]:
@@ -87,7 +87,7 @@ def _intervals(
     return np.array([values, lows, highs]) + 0.0
 
 
-def _estimates(intervals: Floats) -> list[Estimate]:
+def estimates(intervals: Floats) -> list[Estimate]:
     return [Estimate(value, low, high, low == high) for value, low, high in intervals.T.tolist()]
 
 
@@ -106,7 +106,7 @@ def top(state: State, n: int, z: float) -> list[tuple[Any, Estimate]]:
             rivals = len(inexact) - inexact.searchsorted(sizes - luckiest(state.memory) * noise)
             margins = margin_among(rivals / np.arange(1, len(chosen) + 1), z)
             values, _, _, hidden = look_up(state, keys.codes)
-            found = _estimates(_intervals(state, values, noise, hidden, z, margins))
+            found = estimates(_intervals(state, values, noise, hidden, z, margins))
         else:
             found = list(map(exactly, keys.counts.tolist()))
         labels = state.labels.find(keys.codes)

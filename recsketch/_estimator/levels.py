@@ -69,9 +69,9 @@ class Levels:
     def level_of(self, slots: Positions) -> Positions:
         return self.bucket_level[slots // SLOTS]
 
-    def slots_above(self, factor: float) -> Positions:
-        """The held keys whose counts pass `factor` times their level's τ, for a factor from 1."""
-        limits = factor * self.thresholds[self.level_of(self.seen)]
+    def heavy_slots(self) -> Positions:
+        """The held keys whose counts pass their level's τ."""
+        limits = self.thresholds[self.level_of(self.seen)]
         return self.seen[np.flatnonzero(np.abs(self.held.counts[self.seen]) > limits)]
 
     def count_noise(self, slots: Positions) -> Floats:

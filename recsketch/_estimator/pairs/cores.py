@@ -44,7 +44,7 @@ class PairCores:
 
     def __init__(
         self,
-        sides: tuple[Side, Side],
+        sides: tuple[Side, ...],
         levels: Integers,
         counts: Floats,
         shares: Floats,

@@ -1,7 +1,8 @@
-"""Lines up the keys that two states know, with what each state says of their counts."""
+"""Lines up the keys that several states know, with what each state says of their counts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from recsketch._core import State
 from recsketch._estimator.levels import Floats, Integers, Levels
+from recsketch._estimator.lookup import look_up
 from recsketch._state import readout
 from recsketch._state.slots import Slots, admission_errors
 
@@ -25,8 +27,9 @@ def holding(*states: State) -> Iterator[None]:
 
 
 class Side(NamedTuple):
-    """One of the two streams. The last four are from `Levels`, and empty for an exact stream."""
+    """One of the streams. The last four are from `Levels`, and empty for an exact stream."""
 
+    memory: int
     total: int
     absolute_weight: int
     deletions: bool
@@ -37,28 +40,29 @@ class Side(NamedTuple):
 
 
 class PairKeys:
-    """The keys of both bases, and those that are heavy in either stream.
+    """The keys of every base, and those that are heavy in any stream, or all that are held.
 
-    The caller holds both states while this is made. It shares no memory with them.
+    The caller holds the states while this is made. It shares no memory with them.
     """
 
-    def __init__(self, first: State, second: State) -> None:
-        readers = _Reader(first), _Reader(second)
-        self.sides = readers[0].side, readers[1].side
-        keys = readers[0].keys.followed_by(readers[1].keys)
+    def __init__(self, *states: State, everything: bool = False) -> None:
+        readers = [_Reader(state, everything) for state in states]
+        self.sides = tuple(reader.side for reader in readers)
+        self._levels, self.recounted = [reader.levels for reader in readers], False
+        keys = reduce(Slots.followed_by, (reader.keys for reader in readers))
         order = np.argsort(keys.codes)
         is_new = np.ones(len(order), bool)
         is_new[1:] = keys.codes[order[1:]] != keys.codes[order[:-1]]
         starts = np.flatnonzero(is_new)
         self.codes, _, self.flags = keys.take(order[starts])
-        losses = np.append(readers[0].losses, readers[1].losses)
+        losses = np.concatenate([reader.losses for reader in readers])
         self.losses: Floats = (
             np.minimum.reduceat(losses[order], starts) if losses.any() else losses[: len(starts)]
         )
         """The chance that a key like this one is not here, because its buckets were too full."""
-        self.depth = max(first.depth, second.depth)
-        """φ: from this depth on, both counts of a key are exact."""
-        self.depths: Integers = np.minimum(readout.depths_of(first, self.codes), self.depth)
+        self.depth = max(state.depth for state in states)
+        """φ: from this depth on, all counts of a key are exact."""
+        self.depths: Integers = np.minimum(readout.depths_of(states[0], self.codes), self.depth)
         counts, noise, held = zip(*(reader.read(self.codes) for reader in readers), strict=True)
         self.counts: Floats = np.array(counts)
         """A row for each stream, as in `noise` and `held`."""
@@ -67,15 +71,30 @@ class PairKeys:
         self.held: NDArray[np.bool_] = np.array(held)
         """False where the count is a reading of the cells."""
 
+    def recount(self, exact: Sequence[State]) -> None:
+        """Take the counts from states that have them exactly for these keys."""
+        self.counts = np.array([look_up(state, self.codes)[0] for state in exact])
+        self.noise, self.held = np.zeros(self.counts.shape), np.ones(self.counts.shape, bool)
+        self.recounted = True
+        # A key is lost only if every stream in which it is heavy loses it.
+        losses = np.where(self.counts != 0, 0.0, 1.0)
+        for levels, counts, chances in zip(self._levels, self.counts, losses, strict=True):
+            for depth, threshold in enumerate(levels.thresholds if levels else ()):
+                assert levels
+                rows = np.flatnonzero(self.depths == depth)
+                is_heavy = np.abs(counts[rows]) > threshold
+                chances[rows] = np.where(is_heavy, levels.loss_at(depth, counts[rows]), 1)
+        self.losses = losses.min(axis=0) % 1
+
 
 class _Reader:
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, everything: bool) -> None:
         self.state, self.keys = state, Slots(*readout.base_keys(state))
-        self.side = Side(state.total, state.absolute_weight, state.deletions)
+        self.side = Side(state.memory, state.total, state.absolute_weight, state.deletions)
         self.losses = np.zeros(len(self.keys.codes))
         self.levels = levels = Levels(state) if state.depth else None
         if levels:
-            self.heavy = levels.slots_above(1)
+            self.heavy = np.flatnonzero(levels.held.flags) if everything else levels.heavy_slots()
             self.keys = self.keys.followed_by(levels.held.take(self.heavy))
             self.losses = np.append(self.losses, levels.chance_of_loss(self.heavy))
             self.side = self.side._replace(

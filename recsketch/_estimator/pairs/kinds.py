@@ -100,6 +100,10 @@ def _is_text(kind: Kind) -> bool:
     return isinstance(kind, str) and (kind.startswith(TEXT) or kind.endswith(_KMERS))
 
 
+def has_missing_part(kind: Kind) -> bool:
+    return isinstance(kind, tuple) and _MISSING in kind
+
+
 def _plain(kind: Kind) -> Kind:
     """Without the spelling of its text."""
     return tuple(map(_plain, kind)) if isinstance(kind, tuple) else TEXT if _is_text(kind) else kind

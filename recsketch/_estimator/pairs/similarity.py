@@ -8,8 +8,8 @@ import numpy as np
 
 from recsketch._estimator.levels import Floats
 from recsketch._estimator.pairs.cores import PairFunction
+from recsketch._estimator.pairs.shrinkage import products
 from recsketch._estimator.pairs.sums import Pair
-from recsketch._estimator.shrinkage import products
 from recsketch._estimator.sums import clamped, exactly
 from recsketch.estimate import Estimate
 

@@ -6,14 +6,31 @@ has make a prior for that count. Heavy keys may be unlike light ones, so keys ar
 their count in the first stream, and each stratum's prior starts from that of the one below.
 """
 
+from typing import Protocol
+
 import numpy as np
+from numpy.typing import NDArray
 
 from recsketch._estimator import constants
-from recsketch._estimator.levels import Floats
+from recsketch._estimator.levels import Floats, Integers
+from recsketch._estimator.pairs.keys import Side
 from recsketch._estimator.pairs.sums import Pair, Sum
 
 # A prior has this many bins to each side of 0, even in the logarithm over the top six octaves.
 _BINS = 15
+
+
+class Entries(Protocol):
+    """A `Pair`, or the like for more streams."""
+
+    sides: tuple[Side, ...]
+    depth: int
+    depths: Integers
+    sizes: Floats
+    coefficients: Floats
+    counts: Floats
+    noise: Floats
+    held: NDArray[np.bool_]
 
 
 def products(pair: Pair) -> tuple[Sum, Sum]:
@@ -22,28 +39,31 @@ def products(pair: Pair) -> tuple[Sum, Sum]:
     of_noise = float((raw.shifts[~pair.held] ** 2).sum()) if pair.depth else 0
     if of_noise <= (constants.PRIOR_ERROR * raw.value / 10) ** 2:
         return raw, raw  # they would move by a hundredth at most
-    shrunk = pair.sum(np.multiply, _posterior_counts(pair))
+    shrunk = pair.sum(np.multiply, posterior_counts(pair))
     of_prior = (constants.PRIOR_ERROR * shrunk.value) ** 2
     return raw, shrunk.plus(of_prior / (of_prior + of_noise), raw.plus(-1, shrunk))
 
 
-def _posterior_counts(pair: Pair) -> Floats:
+def posterior_counts(pair: Entries) -> Floats:
     """`pair.counts`, with each reading replaced by its posterior mean."""
     counts = pair.counts.copy()
     for read, side in enumerate(pair.sides):
-        if len(side.thresholds):
+        if len(side.thresholds) and pair.noise[read].any():
             _shrink(pair, read, counts[read])
     return counts
 
 
-def _shrink(pair: Pair, read: int, shrunk: Floats) -> None:
-    heavy, light, noise = pair.counts[1 - read], pair.counts[read], pair.noise[read]
+def _shrink(pair: Entries, read: int, shrunk: Floats) -> None:
+    light, noise = pair.counts[read], pair.noise[read]
+    others = np.delete(pair.counts * pair.held, read, 0)
+    heavy = others[np.abs(others).argmax(axis=0), np.arange(len(light))]
     thresholds = pair.sides[read].thresholds
     is_light = np.abs(light) < np.maximum(
         thresholds.take(pair.depths, mode="clip"), constants.OUTLIER * noise
     )
     noisy = np.flatnonzero(~pair.held[read] & is_light & (noise > 0) & (pair.coefficients > 0))
-    in_base = (pair.depths == pair.depth) & (heavy != 0)
+    # By the chain rule, each stream's prior is for keys that the streams before it have.
+    in_base = (pair.depths == pair.depth) & (heavy != 0) & others[:read].all(axis=0)
     sampled = np.flatnonzero(in_base & (np.abs(light) < thresholds[0]))
     if not len(noisy) or not len(sampled):
         return
