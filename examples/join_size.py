@@ -1,35 +1,25 @@
-"""Before a join: how skewed are its keys, how many rows will it make, and which keys make them?
+"""Before a join: how many rows will it make, which keys make them, and how should they be salted?
 
     python examples/join_size.py
 
-The two key columns are made up here. A pandas, polars or Arrow column goes in the same way.
+The tables are made up here. Files, data frames and Dask or Spark frames go in the same way.
 """
 
 import numpy as np
 
-from recsketch import RecursiveSketch
+import recsketch
 
 CUSTOMERS = 500_000
 
 random = np.random.default_rng(0)
-columns = {
-    "orders": random.zipf(1.1, 1_000_000) % CUSTOMERS,
-    "visits": random.zipf(1.05, 3_000_000) % CUSTOMERS,
-}
+orders = {"customer": random.zipf(1.1, 2_000_000) % CUSTOMERS}
+returns = {"customer": random.integers(0, CUSTOMERS, 2_000_000)}
+members = {"id": np.flatnonzero(random.random(CUSTOMERS) < 0.7)}
 
-sketches = {name: RecursiveSketch() for name in columns}
-for name, sketch in sketches.items():
-    sketch.update(columns[name])
-    print(f"{name}: {sketch.total:,} rows, {sketch.distinct()} customers, skew {sketch.skew()}")
+plan = recsketch.join((orders, "customer"), (returns, "customer"), (members, "id"), unique=[2])
+print(plan, end="\n\n")
 
-orders, visits = sketches.values()
-size = orders.inner(visits)
-left, right = (np.bincount(column, minlength=CUSTOMERS) for column in columns.values())
-print(f"rows in the join: {size}")
-print(f"counted exactly:  {left @ right:,}")
-print(f"customers in both: {orders.compare(visits).shared}")
-
-print("keys to salt or broadcast:")
-for customer, count in orders.top(3):
-    share = count.value * visits.count(customer).value / size.value
-    print(f"  customer {customer}: {share:.0%} of the join")
+counts = [np.bincount(*side.values(), minlength=CUSTOMERS) for side in (orders, returns, members)]
+print(f"estimated:       {plan.rows}")
+print(f"counted exactly: {np.prod(counts, axis=0).sum():,}")
+print(f"parts for 64 partitions: {plan.salting(64)}")

@@ -28,7 +28,7 @@ import dask.array as da  # noqa: E402
 import dask.bag as db  # noqa: E402
 import dask.dataframe as dd  # noqa: E402
 
-from recsketch import RecursiveSketch  # noqa: E402
+from recsketch import RecursiveSketch, join  # noqa: E402
 from recsketch.dask import sketch  # noqa: E402
 
 pytestmark = pytest.mark.cluster
@@ -289,3 +289,14 @@ def test_total_is_exact_after_a_worker_is_killed(client, tmp_path):
 def test_update_points_a_dask_collection_to_this_module():
     with pytest.raises(TypeError, match=r"recsketch\.dask\.sketch"):
         RecursiveSketch().update(da.arange(5))
+
+
+def test_a_join_reads_its_sides_twice():
+    counts = np.random.default_rng(0).zipf(1.7, 20_000)
+    facts = pd.DataFrame({"id": np.repeat(np.arange(len(counts)), counts).astype(str), "n": 1})
+    members = pd.DataFrame({"id": pd.array([*range(0, len(counts), 2), None]), "n": 1})
+    sides = [(dd.from_pandas(table, 3), ["id", "n"]) for table in (facts, members)]
+    plan = join(*sides, memory="64KiB")
+    assert plan.rows.value == pytest.approx(counts[::2].sum(), rel=0.05)
+    assert plan.top(1) == [((2 * counts[::2].argmax(), 1), counts[::2].max())]
+    assert plan.missing == (0, 1)

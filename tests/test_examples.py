@@ -36,8 +36,9 @@ def test_demo(tmp_path):
 
 def test_join_size():
     lines = run("join_size.py")
-    assert numbers(lines[2])[0] == pytest.approx(numbers(lines[3])[0], rel=0.01)
-    assert [numbers(line)[0] for line in lines[-3:]] == [1, 2, 3]
+    estimate, exact = (numbers(line)[0] for line in lines[-3:-1])
+    assert estimate == pytest.approx(exact, rel=0.02)
+    assert lines[-1].startswith("parts for 64 partitions: {1: ")
 
 
 def test_traffic_shift():

@@ -22,7 +22,7 @@ from cluster_cases import (
     worker_path,
 )
 
-from recsketch import RecursiveSketch
+from recsketch import RecursiveSketch, join
 
 
 def why_spark_cannot_run():
@@ -179,3 +179,11 @@ def test_total_is_exact_after_a_worker_is_killed(spark, tmp_path):
     result = sketch(frame, functions.col("id") % 1_000)
     assert marker.exists()
     assert contents(result) == (dict.fromkeys(range(1_000), 100), 100_000, 0)
+
+
+def test_a_join_reads_its_sides_twice(spark):
+    facts = spark.range(0, 60_000, 1, 2).selectExpr("string(if(id % 3 = 0, 4, id)) AS key")
+    members = {"id": np.arange(0, 60_000, 2)}
+    plan = join((facts, "key"), (members, "id"), memory="64KiB")
+    assert plan.rows.value == pytest.approx(40_000, rel=0.05)
+    assert plan.top(1) == [(4, 20_001)]

@@ -56,11 +56,11 @@ def view(join: Join, top: int = 10, partitions: int = 200) -> View:
 
 def as_json(join: Join, top: int = 10, partitions: int = 200) -> str:
     keys = ", ".join(
-        f'{{"key": {json._key(key)}, {json._estimate(rows)[1:-1]}, "share": {share!r}, '
-        f'"parts": {parts}}}'
+        f'{{"key": {json.key_json(key)}, {json.estimate_json(rows)[1:-1]}, '
+        f'"share": {share!r}, "parts": {parts}}}'
         for key, rows, share, parts in _keys(join, top, partitions)
     )
     return (
-        f'{{"rows": {json._estimate(join.rows)}, "totals": {list(join.totals)}, '
+        f'{{"rows": {json.estimate_json(join.rows)}, "totals": {list(join.totals)}, '
         f'"missing": {list(join.missing)}, "partitions": {partitions}, "top": [{keys}]}}'
     )

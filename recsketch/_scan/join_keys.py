@@ -10,7 +10,7 @@ from recsketch._io.columns.derived import Masked, Tuples, as_column
 from recsketch._keys import HASHED, NO_KEY, KeyCoder
 from recsketch._keys.codes.labellers import RowLabeller
 from recsketch._keys.codes.numeric import row_codes
-from recsketch._keys.columns import Cells, Mask, row_column
+from recsketch._keys.columns import Cells, Mask, Rows, row_column, row_count
 from recsketch._keys.containers.choice import open_container
 from recsketch._keys.containers.lazy import LazyRun
 from recsketch._scan.join_cells import CodeSet, text_to_integers
@@ -29,7 +29,7 @@ class KeyRule:
 
     def of_columns(self, columns: Sequence[Any], valid: Mask | None = None) -> Any:
         is_plain = len(columns) == 1 and self.listed is None and valid is None
-        if is_plain and self.with_integers and "int" in _type_name(columns[0]):
+        if is_plain and self.with_integers and _type_name(columns[0]).startswith(("int", "uint")):
             return columns[0]  # The kernels are faster on a whole array.
         return _Keys(self, columns, valid)
 
@@ -60,13 +60,16 @@ class _Keys(LazyRun):
                 yield self._read(0, cells, coder)
             return
         columns = [as_column(values, coder, 1) for values in self._columns]
-        for rows in row_column(columns, columns[0].length, coder, 0).slices():
+
+        def read(rows: Rows) -> Cells:
             parts = [self._read(i, column.read(rows), coder) for i, column in enumerate(columns)]
-            is_whole = np.ones(rows.stop - rows.start, np.bool_)
+            is_whole = np.ones(row_count(rows), np.bool_)
             for part in parts:
                 is_whole &= part.kinds != NO_KEY
             codes = row_codes(coder, parts, len(is_whole), 0)
-            yield Cells(codes, HASHED, RowLabeller(parts, coder)).only(is_whole)
+            return Cells(codes, HASHED, RowLabeller(parts, coder)).only(is_whole)
+
+        yield from row_column(columns, columns[0].length, coder, 0)._replace(read=read).chunks()
 
     def _read(self, place: int, cells: Cells, coder: KeyCoder) -> Cells:
         rule, (codes, kinds, label) = self._rule, cells
