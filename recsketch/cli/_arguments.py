@@ -114,7 +114,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     )
 
     def command(name: str, operands: str, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(
+        return commands.add_parser(
             name,
             help=summary,
             usage=f"%(prog)s {operands} [flags]",
@@ -123,20 +123,19 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        added.register("action", None, _flags.Single)
-        return added
 
     data = (
         "a table, text, a web log, a packet capture or sequencing reads, plain or compressed; or a "
         "folder or pattern of them (default: standard input)"
     )
     saved = "a file written by --save"
+    explained = partial(_flags.report, explain=True)
 
     scan = command(
         "scan", "[FILE...]", "report on the keys of files, in all, by group or over time"
     )
     scan.add_argument("files", metavar="FILE", nargs="*", help=data)
-    _add(scan, _flags.keys, _flags.groups, _flags.live, _flags.report, _flags.explain, _flags.rows)
+    _add(scan, _flags.keys, _flags.groups, _flags.live, explained, _flags.rows)
     _add(scan, _flags.sketch, _flags.reading)
 
     profile = command("profile", "[FILE...]", "report on every column of a table")
@@ -155,7 +154,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
 
     show = command("show", "SKETCH", "report on a saved sketch")
     show.add_argument("sketch", metavar="SKETCH", help=saved)
-    _add(show, _flags.report, _flags.explain, _flags.rows)
+    _add(show, explained, _flags.rows)
 
     merge = command("merge", "SKETCH... --save OUT", "add up saved sketches")
     merge.add_argument("files", metavar="SKETCH", nargs="+", help=saved)

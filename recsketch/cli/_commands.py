@@ -35,10 +35,8 @@ _KEY_KEYWORDS = {"column", "weight", "words", "kmer", "format", "log_format"}
 
 
 def scan(options: argparse.Namespace) -> None:
-    if options.keywords.keys() & {"by", "every"}:
-        _publishing.refuse_explain(options)
-    else:
-        _publishing.refuse_row_flags(options)
+    has_rows = options.keywords.keys() & {"by", "every"}
+    _publishing.check_flags(recsketch.GroupedSketch if has_rows else RecursiveSketch, options)
     if options.live or options.state is not None:
         from recsketch.cli import _following
 
@@ -111,8 +109,6 @@ def merge(options: argparse.Namespace) -> None:
     first, *others = paths = _saved.expanded(options.files)
     check_outputs(options, paths, may_replace=True)
     total = _saved.load(first)
-    if isinstance(total, RecursiveSketch):
-        _publishing.refuse_row_flags(options)
     sizes, kinds = _sizes(total), {first: _kinds(total)}
     for path in others:
         other = _saved.load(path)

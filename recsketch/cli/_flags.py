@@ -15,257 +15,160 @@ from recsketch._report.model import order_name
 from recsketch._report.terminal import tell
 from recsketch._scan.options import checked
 
+Parser = argparse.ArgumentParser
+
 _FIGURES = ("total", "missing", "distinct", "entropy", "skew", "share", "name")
 
 
-class Single(argparse.Action):
-    """A flag that takes one value."""
-
-    def __call__(
-        self, _: object, options: argparse.Namespace, value: Any, flag: Any = None
-    ) -> None:
-        given = vars(options).setdefault("given", set())
-        if flag and self.nargs != 0 and self.dest in given:
-            tell(f"note: {flag} takes one value and was given again, so only the last one holds")
-        given.add(self.dest)
-        self.store(options, value)
-
-    def store(self, options: argparse.Namespace, value: Any) -> None:
-        setattr(options, self.dest, value)
-
-
-class _Keyword(Single):
-    """Puts its value in `options.keywords`, which go to `scan` or `profile` as they are.
+class _Flag(argparse.Action):
+    """With `keyword`, the value goes into `options.keywords`, for `scan` or `profile` as it is.
 
     A flag that was not given is not there, so the library's default holds.
     """
 
-    def __init__(self, *arguments: Any, repeated: bool = False, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self._repeated = repeated
+    def __init__(self, *names: Any, keyword: bool, repeated: bool = False, **options: Any) -> None:
+        super().__init__(*names, **options)
+        self._keyword, self._repeated, self._given = keyword, repeated, list[Any]()
 
-    def store(self, options: argparse.Namespace, value: Any) -> None:
-        if self._repeated:
-            options.given.remove(self.dest)
-            value = [*options.keywords.get(self.dest, []), value]
-        options.keywords = {**options.keywords, self.dest: self.const if self.nargs == 0 else value}
+    def __call__(self, _: object, options: Any, value: Any, flag: Any = None) -> None:
+        if self._given and self.nargs != 0 and not self._repeated:
+            tell(f"note: {flag} takes one value and was given again, so only the last one holds")
+        self._given.append(self.const if self.nargs == 0 else value)
+        values = options.keywords if self._keyword else vars(options)
+        values[self.dest] = self._given if self._repeated else self._given[-1]
 
 
-def _keywords(parser: argparse.ArgumentParser, title: str) -> Callable[..., object]:
+def _group(parser: Parser, title: str, *, keywords: bool = False) -> Callable[..., None]:
+    """Gives a function that adds a flag, written as --help shows it: "--top N", or "--json"."""
     parser.set_defaults(keywords={})
-    return partial(parser.add_argument_group(title).add_argument, action=_Keyword)
+    group = parser.add_argument_group(title)
+
+    def add(usage: str, help: str, **options: Any) -> None:
+        flag, _, metavar = usage.partition(" ")
+        form = {"metavar": metavar} if metavar else {"nargs": 0, "const": "--no-" not in flag}
+        group.add_argument(flag, action=_Flag, keyword=keywords, help=help, **form, **options)
+
+    return add
 
 
-def _weights(add: Callable[..., object]) -> None:
-    add("--weight", metavar="NAME", help="a column of whole numbers to add in place of 1 a row")
-    add(
-        "--weight-decimals",
-        metavar="N",
-        type=_count,
-        help="weights have N decimals: with 2, prices are counted exactly, in hundredths",
-    )
+_keywords = partial(_group, keywords=True)
 
 
-def keys(parser: argparse.ArgumentParser) -> None:
+def _weights(add: Callable[..., None]) -> None:
+    add("--weight NAME", "a column of whole numbers to add in place of 1 a row")
+    add("--weight-decimals N", "with 2, prices are counted exactly, in hundredths", type=_count)
+
+
+def keys(parser: Parser) -> None:
     add = _keywords(parser, "what to count (default: lines of text, or the flows of a capture)")
-    add(
-        "--column",
-        metavar="NAME",
-        repeated=True,
-        help="the key's column or JSON field; repeat it for a compound key",
-    )
+    add("--column NAME", "the key's column or field; repeat it for a compound key", repeated=True)
     _weights(add)
-    add("--words", nargs=0, const=True, help="count the words of a text file")
-    add("--kmer", metavar="K", type=int, help="count the K-mers of FASTA or FASTQ, 1 to 255")
+    add("--words", "count the words of a text file")
+    add("--kmer K", "count the K-mers of FASTA or FASTQ, 1 to 255", type=int)
     add(
-        "--strand",
-        metavar="WHICH",
+        "--strand WHICH",
+        "canonical (default) joins a k-mer with its reverse complement; forward does not",
         choices=["canonical", "forward"],
-        help="canonical (default) joins a k-mer with its reverse complement; forward does not",
     )
 
 
-def columns(parser: argparse.ArgumentParser) -> None:
+def columns(parser: Parser) -> None:
     add = _keywords(parser, "what to count (default: every column)")
-    add("--column", metavar="NAME", repeated=True, help="only this column; repeat it for several")
+    add("--column NAME", "only this column; repeat it for several", repeated=True)
     _weights(add)
 
 
-def groups(parser: argparse.ArgumentParser) -> None:
+def groups(parser: Parser) -> None:
     add = _keywords(parser, "a row for each group, or for each step of time")
-    add("--by", metavar="NAME", repeated=True, help="the groups' column; repeat it for several")
-    add("--every", metavar="STEP", help="the length of a step, such as 10s, 5min, 1h or 1d")
-    add("--time", metavar="NAME", help="the column of times; captures and web logs need none")
+    add("--by NAME", "the groups' column; repeat it for several", repeated=True)
+    add("--every STEP", "the length of a step, such as 10s, 5min, 1h or 1d")
+    add("--time NAME", "the column of times; captures and web logs need none")
     add(
-        "--time-format",
-        metavar="FORMAT",
-        help="such as '%%d/%%m/%%Y %%H:%%M' (default: ISO 8601, or time since the epoch)",
+        "--time-format FORMAT",
+        "such as '%%d/%%m/%%Y %%H:%%M' (default: ISO 8601, or time since the epoch)",
     )
-    add("--keep", metavar="SPAN", help="drop the steps older than this, such as 7d")
+    add("--keep SPAN", "drop the steps older than this, such as 7d")
 
 
-def sketch(parser: argparse.ArgumentParser) -> None:
+def sketch(parser: Parser) -> None:
     add = _keywords(parser, "the sketch")
     add(
-        "--memory",
-        metavar="SIZE",
-        type=lambda text: int(text) if text.isdecimal() else text,
-        help="16KiB to 4GiB; more gives narrower intervals (default: 1MiB for each key or column, "
+        "--memory SIZE",
+        "16KiB to 4GiB; more gives narrower intervals (default: 1MiB for each key or column, "
         "256MiB for all groups or steps)",
+        type=lambda text: int(text) if text.isdecimal() else text,
     )
-    add("--seed", metavar="N", type=int, help="only sketches of one seed combine (default: 0)")
-    add(
-        "--threads",
-        metavar="N",
-        type=partial(_count, least=1),
-        help="how many read; the result is the same (default: one for each core)",
-    )
+    add("--seed N", "only sketches of one seed combine (default: 0)", type=int)
+    add("--threads N", "how many read; the result is the same (default: all cores)", type=_positive)
 
 
-def reading(parser: argparse.ArgumentParser) -> None:
+def reading(parser: Parser) -> None:
     add = _keywords(parser, "how to read (default: worked out for each file)")
-    encoding, delimiter = partial(_checked, "encoding"), partial(_checked, "delimiter")
-    add("--format", metavar="NAME", type=str.lower, choices=list(FORMATS), help=", ".join(FORMATS))
-    add("--log-format", metavar="TEXT", help="nginx's log_format or Apache's LogFormat of a log")
-    add("--encoding", metavar="NAME", type=encoding, help="such as cp1252 (default: UTF-8)")
-    add("--delimiter", metavar="CHAR", type=delimiter, help="one character, tab or space")
-    off = partial(add, nargs=0, const=False)
-    off("--no-header", dest="header", help="the first row is data; columns are 1, 2, ...")
-    off("--no-quotes", dest="quotes", help="quotes in a table are ordinary characters")
-    add(
-        "--escape",
-        metavar="CHAR",
-        choices=["\\", '"'],
-        help='before a quote inside quotes: \\ or "',
-    )
-    add("--comment", metavar="CHAR", help="lines of a table that begin with it are no rows")
-    add("--trim", nargs=0, const=True, help="strip spaces and tabs around lines and cells")
-    add(
-        "--missing",
-        metavar="TEXT",
-        repeated=True,
-        help="a cell that counts as empty, such as NA; repeat it for several",
-    )
-    add(
-        "--thousands",
-        metavar="CHAR",
-        choices=[",", "."],
-        help="what groups digits in a weight: , or .",
-    )
+    add("--format NAME", ", ".join(FORMATS), type=str.lower, choices=list(FORMATS))
+    add("--log-format TEXT", "nginx's log_format or Apache's LogFormat of a log")
+    add("--encoding NAME", "such as cp1252 (default: UTF-8)", type=partial(_checked, "encoding"))
+    add("--delimiter CHAR", "one character, tab or space", type=partial(_checked, "delimiter"))
+    add("--no-header", "the first row is data; columns are 1, 2, ...", dest="header")
+    add("--no-quotes", "quotes in a table are ordinary characters", dest="quotes")
+    add("--escape CHAR", 'before a quote inside quotes: \\ or "', choices=["\\", '"'])
+    add("--comment CHAR", "lines of a table that begin with it are no rows")
+    add("--trim", "strip spaces and tabs around lines and cells")
+    add("--missing TEXT", "a cell that counts as empty, such as NA; may be repeated", repeated=True)
+    add("--thousands CHAR", "what groups digits in a weight: , or .", choices=[",", "."])
 
 
-def join(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the join").add_argument
-    add(
-        "--on",
-        metavar="COLUMN",
-        type=_columns,
-        action="append",
-        default=[],
-        help="the key, once or once for each file of data; a,b is a compound key",
-    )
-    add(
-        "--unique",
-        metavar="N",
-        type=partial(_count, least=1),
-        action="append",
-        default=[],
-        help="the Nth side has each key once, which narrows the interval",
-    )
-    add(
-        "--partitions",
-        metavar="N",
-        type=partial(_count, least=1),
-        default=200,
-        help="salt the hot keys for so many (default: 200)",
-    )
+def join(parser: Parser) -> None:
+    add = _group(parser, "the join")
+    each = partial(add, repeated=True, default=[])
+    each("--on COLUMN", "the key, once or for each file; a,b is a compound key", type=_columns)
+    each("--unique N", "the Nth side has each key once, which narrows the interval", type=_positive)
+    add("--partitions N", "salt hot keys for so many (default: 200)", type=_positive, default=200)
 
 
-def report(parser: argparse.ArgumentParser, moments: bool = True) -> None:
-    add = parser.add_argument_group("the report").add_argument
-    add("--top", metavar="N", type=_count, default=10, help="how many keys to list (default: 10)")
-    add("--json", action="store_true", help="print the report as JSON")
+def report(parser: Parser, *, moments: bool = True, explain: bool = False) -> None:
+    add = _group(parser, "the report")
+    add("--top N", "how many keys to list (default: 10)", type=_count, default=10)
+    add("--json", "print the report as JSON")
     if moments:
-        add(
-            "-k",
-            dest="orders",
-            metavar="K",
-            type=_order,
-            action="append",
-            help="give F_K, the sum of each key's count^K; repeat it for more (default: 2 and 3)",
-        )
+        help = "give F_K, the sum of each key's count^K; repeat it for several (default: 2 and 3)"
+        add("-k K", help, dest="orders", type=_order, repeated=True)
+    if explain:
+        add("--explain", "show how the levels of the recursion add up to each moment")
 
 
-def explain(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the recursion").add_argument
-    add("--explain", action="store_true", help="show how the levels add up to each moment")
+def live(parser: Parser) -> None:
+    add = _group(parser, "a scan that is left running")
+    add("--live", "with --every, print each step's row when it ends")
+    add("--lateness SPAN", "how far events must pass a step to end it (default: 2s)", type=_span)
+    add("--state FILE", "go on from the sketch in this file, and save it there")
+    add("--checkpoint SPAN", "how often the state is saved (default: 30s)", type=_span)
 
 
-def live(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("a scan that is left running").add_argument
-    add("--live", action="store_true", help="with --every, print each step's row when it ends")
-    add(
-        "--lateness",
-        metavar="SPAN",
-        type=_duration,
-        help="a step ends when events are this far past its end (default: 2s)",
-    )
-    add("--state", metavar="FILE", help="go on from the sketch in this file, and save it there")
-    add(
-        "--checkpoint",
-        metavar="SPAN",
-        type=_duration,
-        help="how often the state is saved (default: 30s)",
-    )
+def gate(parser: Parser) -> None:
+    add = _group(parser, "a check against an earlier table")
+    add("--against PROFILE", "report how each column differs from this saved one")
+    help = "exit with 3 if a column's drift, or its change in missing, is surely past LIMIT"
+    add("--fail-above NAME=LIMIT", help, type=_limit, repeated=True)
+    add("--ignore NAME", "a column that may change in any way", repeated=True)
 
 
-def gate(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("a check against an earlier table").add_argument
-    add("--against", metavar="PROFILE", help="report how each column differs from this saved one")
-    add(
-        "--fail-above",
-        metavar="NAME=LIMIT",
-        type=_limit,
-        action="append",
-        help="exit with 3 if a column's drift, or its change in missing, is surely past LIMIT",
-    )
-    add("--ignore", metavar="NAME", action="append", help="a column that may change in any way")
+def rows(parser: Parser) -> None:
+    add = _group(parser, "the rows of a table")
+    help = f"largest first: {', '.join(_FIGURES[:-1])} or a moment such as F_2; or by name"
+    add("--sort FIGURE", help, type=_figure)
+    add("--reverse", "in the opposite order")
+    add("--limit N", "only the first N (default: all, but 30 groups on a terminal)", type=_positive)
 
 
-def rows(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the rows of a table").add_argument
-    add(
-        "--sort",
-        metavar="FIGURE",
-        type=_figure,
-        help=f"largest first: {', '.join(_FIGURES[:-1])} or a moment such as F_2; or by name",
-    )
-    add("--reverse", action="store_true", help="in the opposite order")
-    add(
-        "--limit",
-        metavar="N",
-        type=partial(_count, least=1),
-        help="only the first N (default: all, but 30 groups on a terminal)",
-    )
-
-
-def outputs(parser: argparse.ArgumentParser, *, histogram: bool, save: bool) -> None:
+def outputs(parser: Parser, *, histogram: bool, save: bool) -> None:
     parser.set_defaults(save=None, histogram=None, explain=False, fail_above=[], ignore=[])
-    add = parser.add_argument_group("files to write").add_argument
-    add("--plot", metavar="OUT.png", help="draw the report as a .png, .svg or .pdf")
+    add = _group(parser, "files to write")
+    add("--plot OUT.png", "draw the report as a .png, .svg or .pdf")
     if histogram:
-        add(
-            "--histogram",
-            metavar="OUT",
-            help="how many keys have each count, in the form of jellyfish histo",
-        )
+        add("--histogram OUT", "how many keys have each count, in the form of jellyfish histo")
     if save:
-        add(
-            "--save",
-            metavar="OUT",
-            required=parser.prog.endswith("merge"),
-            help="the sketch or the profile, for the other commands",
-        )
+        is_needed = parser.prog.endswith("merge")
+        add("--save OUT", "the sketch or the profile, for the other commands", required=is_needed)
 
 
 def _order(text: str) -> float:
@@ -294,6 +197,9 @@ def _count(text: str, least: int = 0) -> int:
     return int(text)
 
 
+_positive = partial(_count, least=1)
+
+
 def _columns(text: str) -> list[str]:
     return [name.replace("\\,", ",") for name in re.split(r"(?<!\\),", text)]
 
@@ -306,7 +212,7 @@ def _limit(text: str) -> tuple[str, float]:
     raise argparse.ArgumentTypeError(f"{text!r} is not drift=LIMIT or missing=LIMIT, from 0 to 1")
 
 
-def _duration(text: str) -> timedelta:
+def _span(text: str) -> timedelta:
     from recsketch._time.instants import duration_of
 
     try:

@@ -30,39 +30,34 @@ from recsketch.cli._outputs import draw, write
 _GROUPS_ON_A_TERMINAL = 30
 
 
-def refuse_row_flags(options: argparse.Namespace) -> None:
-    for name in ("sort", "reverse", "limit"):
-        if getattr(options, name):
-            raise CommandError(f"--{name} is for the rows that a scan with --by or --every gives")
-
-
-def refuse_explain(options: argparse.Namespace) -> None:
-    if options.explain:
-        raise CommandError("--explain is for one sketch, not for a table of them")
+def check_flags(kind: type, options: argparse.Namespace) -> None:
+    """Refuse those that mean nothing for a result of this class."""
+    if kind is RecursiveSketch:
+        names, use = ["sort", "reverse", "limit"], "the rows that a scan with --by or --every gives"
+    else:
+        names = ["explain", "histogram"] if kind is recsketch.Profile else ["explain"]
+        use = "one sketch, not for a table of them"
+    for name in filter(vars(options).get, names):
+        raise CommandError(f"--{name} is for {use}")
 
 
 def publish(result: Any, counted: Counted, options: argparse.Namespace) -> None:
-    if isinstance(result, RecursiveSketch):
-        _publish_sketch(result, counted, options)
-        return
-    refuse_explain(options)
-    if isinstance(result, recsketch.Profile):
-        if options.histogram is not None:
-            raise CommandError("--histogram is for one key, and a profile has several")
-        _publish_profile(result, counted._replace(key=""), options)
-        return
+    check_flags(type(result), options)
+    is_single = isinstance(result, RecursiveSketch)
     if options.histogram is not None:
-        write(options, options.histogram, histo_text(result._whole()).encode())
-    if isinstance(result, recsketch.WindowedSketch):
+        whole = result if is_single else result._whole()
+        write(options, options.histogram, histo_text(whole).encode())
+    if is_single:
+        _publish_sketch(result, counted, options)
+    elif isinstance(result, recsketch.Profile):
+        _publish_profile(result, counted._replace(key=""), options)
+    elif isinstance(result, recsketch.WindowedSketch):
         _publish_steps(result, counted, options)
     else:
         _publish_groups(result, counted, options)
 
 
 def _publish_sketch(sketch: RecursiveSketch, counted: Counted, options: argparse.Namespace) -> None:
-    refuse_row_flags(options)
-    if options.histogram is not None:
-        write(options, options.histogram, histo_text(sketch).encode())
     orders = options.orders or USUAL_ORDERS
     report = stream_report(sketch, orders, options.top)
     if options.explain:
