@@ -22,6 +22,7 @@ from recsketch._storage import format as saved_format
 from recsketch._storage.storable import Storable
 from recsketch.comparison import Comparison
 from recsketch.estimate import Estimate
+from recsketch.recursion import Trace
 
 __all__ = ["RecursiveSketch"]
 
@@ -145,6 +146,28 @@ class RecursiveSketch(KindChecked, Storable):
         <Estimate 10 (exact)>
         """
         return queries.moment(self._sample(), _finite_exponent(k), z_score(confidence))
+
+    def trace(self, k: float) -> Trace:
+        """The recursion that gives `moment(k)`, from the base down to level 0.
+
+        It prints as a table, which ends with what the estimator adds to Y_0: the two controls, and
+        any correction for noisy counts or for the bounds of what is possible. A key near a
+        threshold is in a core only in part, and so are the cores' sizes.
+
+        Parameters
+        ----------
+        k : float
+            The order of the moment.
+
+        Examples
+        --------
+        >>> sketch = RecursiveSketch("64KiB")
+        >>> sketch.update(n % 100_000 for n in range(250_000))
+        >>> levels = sketch.trace(3)
+        >>> levels[-1].j, round(levels.value) == round(sketch.moment(3))
+        (0, True)
+        """
+        return queries.trace(self._sample(), _finite_exponent(k), z_score(0.95))
 
     def norm(self, k: float, *, confidence: float = 0.95) -> Estimate:
         """F_k ** (1/k).

@@ -11,8 +11,9 @@ from recsketch._estimator.heavy import luckiest, margin_among, widened
 from recsketch._estimator.levels import Floats, Integers
 from recsketch._estimator.sample import Sample
 from recsketch._estimator.steps import count_bands, estimate_any_sum
-from recsketch._estimator.sums import clamped, estimate_sum, exactly
+from recsketch._estimator.sums import clamped, estimate_sum, exactly, terms_of
 from recsketch.estimate import Estimate
+from recsketch.recursion import Trace
 
 # Variances square the values and cumulants cube them, which must stay below 2^1024.
 _LARGEST_EXPONENT = 256
@@ -79,6 +80,21 @@ def moment(sample: Sample, k: float, z: float) -> Estimate:
         ) from None
     with np.errstate(over="ignore"):
         return Estimate(value, low, float(np.float64(ends.high) ** k), ends.exact)
+
+
+def trace(sample: Sample, k: float, z: float) -> Trace:
+    value = moment(sample, k, z).value
+    levels = sample.trace(np.abs(sample.counts) ** k)
+    if sample.exact:
+        return levels
+    # In this unit the variances, which a trace does not need, cannot overflow.
+    unit = max(sample.blind, float(np.abs(sample.counts).max(initial=1)))
+    terms = terms_of(sample, lambda f: np.minimum(np.abs(f) / unit, 2) ** k, z).value
+    controls = {name: unit**k * terms.pop(name) for name in ("control: total", "control: F_2")}
+    rests = {"noisy counts": unit**k * sum(terms.values()) - levels.value}
+    rests["bounds"] = value - levels.value - sum(controls.values()) - rests["noisy counts"]
+    shown = {name: amount for name, amount in rests.items() if abs(amount) > 1e-12 * value}
+    return Trace(levels, controls | shown)
 
 
 def norm(sample: Sample, k: float, z: float) -> Estimate:

@@ -10,8 +10,9 @@ from recsketch._estimator import constants
 from recsketch._estimator.counts import Errors, VisibleKeys
 from recsketch._estimator.levels import Floats, Integers, Levels, Positions, proves_negative
 from recsketch._estimator.regression import Regression
-from recsketch._estimator.shares import coefficients, fold, ramp, ramp_derivatives, variances
+from recsketch._estimator.shares import coefficients, cores_of, ramp, ramp_derivatives, variances
 from recsketch._state import readout
+from recsketch.recursion import Core, Trace, recursive_sum, trace_sum
 
 
 class Noisy(NamedTuple):
@@ -94,13 +95,22 @@ class Sample:
         places = (depths * len(counts) + columns[rows])[is_heavy[rows]]
         table = np.bincount(places, minlength=shares.size)
         keys = table.reshape(shares.shape) / (1 - losses)
-        self.keys[is_heavy] = fold(shares, keys, self.in_base[is_heavy])
+        self._cores, self._is_heavy = cores_of(shares, keys, self.in_base[is_heavy]), is_heavy
+        self.keys[is_heavy] = recursive_sum(self.in_base[is_heavy], self._cores)
         self.key_variances[is_heavy] = variances(shares)
         spread: Floats = self._found * self.multiples(self.counts) * self.key_variances
         if losses.any():
             counted = coefficients(shares)
             spread[is_heavy] += _variances_of_loss(counted * keys * losses, counted).sum(axis=0)
         return spread
+
+    def trace(self, values: Floats) -> Trace:
+        """The recursion for the one sum whose keys have these values, by frequency."""
+        if self.exact:
+            return trace_sum(float(self.keys @ values), [], [int(self.keys.sum())])
+        cores = [Core(values[self._is_heavy] @ keys, survives) for keys, survives in self._cores]
+        sizes = [round(core.weights.sum()) for core in self._cores]
+        return trace_sum(float(self.in_base @ values), cores, [*sizes, int(self.in_base.sum())])
 
     def _classes(self, seen: VisibleKeys, rows: Positions) -> Noisy:
         classes, members = _distinct(rows * self.base_depth + seen.depths[seen.inexact])

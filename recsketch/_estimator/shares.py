@@ -8,7 +8,7 @@ import numpy as np
 
 from recsketch._estimator import constants
 from recsketch._estimator.levels import Floats
-from recsketch.recursion import Core, recursive_sum
+from recsketch.recursion import Core
 
 _SURVIVES = np.array([False, True])
 
@@ -31,17 +31,17 @@ def ramp_derivatives(counts: Floats, thresholds: Floats) -> tuple[Floats, Floats
     return slopes * np.sign(counts), (slopes > 0) * (6 - 12 * x) / scales**2
 
 
-def fold(shares: Floats, keys: Floats, in_base: Floats) -> Floats:
-    """Y_0 for each frequency, from how many keys have it at each depth below φ and in the base."""
+def cores_of(shares: Floats, keys: Floats, in_base: Floats) -> list[Core]:
+    """With a sum for each frequency, from how many keys have it at each depth and in the base."""
     cores, deeper = [], in_base
     for share, here in zip(shares[::-1], keys[::-1], strict=True):
         cores.append(Core((share * np.array([here, deeper])).T, _SURVIVES))
         deeper = deeper + here
-    return recursive_sum(in_base, cores[::-1])
+    return cores[::-1]
 
 
 def coefficients(shares: Floats) -> Floats:
-    """W: how often `fold` counts a key of each depth below φ. Over all depths its mean is 1."""
+    """W: how often the recursion counts a key of each depth below φ. Over all depths its mean is 1."""
     depths = np.arange(len(shares))
     times: Floats = (np.eye(len(shares)) - (depths < depths[:, None])) * 2.0**depths @ shares
     return times

@@ -1,8 +1,11 @@
-"""Estimates the sum of g(frequency) over the keys, with its interval."""
+"""Estimates the sum of g(frequency) over the keys, with its interval.
+
+docs/method/estimator.md derives each term, and the study `accuracy.terms` leaves each out in turn.
+"""
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -42,10 +45,27 @@ def reach(variance: Numbers, jump: Numbers | float, z: float) -> Numbers:
     return distance
 
 
+class Terms(NamedTuple):
+    """The parts of an estimate, by name."""
+
+    value: dict[str, float]
+    variance: dict[str, float]
+    jumps: dict[str, Floats]
+    """How far one more key in the sample might move the value."""
+
+
 def estimate_sum(sample: Sample, g: Function, z: float, probes: Floats = NO_PROBES) -> Estimate:
     """g is tried at whole frequencies other than 0. `probes` are light ones that it may favour."""
     if sample.exact:
         return exactly((sample.keys * g(sample.counts)).sum())
+    terms = terms_of(sample, g, z, probes)
+    value, variance = sum(terms.value.values()), sum(terms.variance.values())
+    jumps = np.concatenate([[0.0], *terms.jumps.values()])
+    low = value - reach(variance, -float(jumps.min()), z)
+    return Estimate(value, low, value + reach(variance, float(jumps.max()), z))
+
+
+def terms_of(sample: Sample, g: Function, z: float, probes: Floats = NO_PROBES) -> Terms:
     noisy, errors, regression = sample.noisy, sample.noisy.errors, sample.regression
     unseen, multiples = sample.unseen(probes, z)
     steps = np.maximum(np.minimum(np.rint(noisy.deviations), np.abs(noisy.counts) - 1), 1)
@@ -57,12 +77,14 @@ def estimate_sum(sample: Sample, g: Function, z: float, probes: Floats = NO_PROB
     a, b = fit.tolist()
     slopes = (up - down) / (2 * steps)
     curvatures = (up + down - 2 * values[noisy.rows]) / steps**2
-    value = float(
-        sample.keys @ values
-        + noisy.coefficients @ (errors.shifts * slopes + errors.squares * curvatures / 2)
-        + noisy.slopes @ (errors.squares * slopes)
-        + fit @ sample.gaps
-    )
+    value = {
+        "recursion": float(sample.keys @ values),
+        "shift": float(noisy.coefficients @ (errors.shifts * slopes)),
+        "curvature": float(noisy.coefficients @ (errors.squares * curvatures) / 2),
+        "ramp": float(noisy.slopes @ (errors.squares * slopes)),
+        "control: total": a * float(sample.gaps[0]),
+        "control: F_2": b * float(sample.gaps[1]),
+    }
 
     rests = values - fit @ regression.controls
     sampling = regression.variances * rests**2
@@ -72,18 +94,20 @@ def estimate_sum(sample: Sample, g: Function, z: float, probes: Floats = NO_PROB
         - (noisy.coefficients - 1) * 2 * b * noisy.counts
         + noisy.slopes * rests[noisy.rows]
     )
-    variance = float(
-        sampling.sum()
-        + a * a
-        + b * b * (1 + regression.energy_variance)
-        + regression.mirrored @ (values - a * sample.counts) ** 2
-        + errors.shifted_variances @ effects**2
-        + (errors.drifts @ effects) ** 2
-    )
+    variance = {
+        "sampling": float(sampling.sum()),
+        "rounding": a * a + b * b,
+        "cells": b * b * regression.energy_variance,
+        "mirrored": float(regression.mirrored @ (values - a * sample.counts) ** 2),
+        "counts": float(errors.shifted_variances @ effects**2),
+        "drift": float(errors.drifts @ effects) ** 2,
+    }
 
-    jumps = (at_unseen - (a + b * unseen) * unseen) * multiples
+    whole = sum(variance.values())
     # The typical step of the sum, signed, from its third cumulant.
-    typical = float(sampling @ (rests * sample.key_variances)) / variance if variance else 0.0
-    low = value - reach(variance, -min(float(jumps.min()), typical, 0), z)
-    high = value + reach(variance, max(float(jumps.max()), typical, 0), z)
-    return Estimate(value, low, high)
+    typical = float(sampling @ (rests * sample.key_variances)) / whole if whole else 0.0
+    jumps = {
+        "typical": np.array([typical]),
+        "unseen": (at_unseen - (a + b * unseen) * unseen) * multiples,
+    }
+    return Terms(value, variance, jumps)

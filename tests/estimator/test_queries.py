@@ -286,3 +286,16 @@ def test_what_a_subtraction_leaves_of_heavy_keys_is_not_taken_for_keys():
     rests = [sketched(stream, seed) - sketched(stream[kept:], seed) for seed in range(100)]
     assert all(abs(count.value) <= 2 * counts.max() for rest in rests for _, count in rest.top())
     assert np.mean([covers(rest.moment(3), (counts**3).sum()) for rest in rests]) >= 0.9
+
+
+@pytest.mark.parametrize("k", [0, 1, 3, 40])
+def test_a_trace_ends_at_the_moment(k):
+    counts = zipf(0.7)
+    sketch = sketched(shuffled(counts), 0)
+    levels = sketch.trace(k)
+    assert [level.j for level in levels] == list(range(sketch._state.depth, -1, -1))
+    assert levels[-1].total == pytest.approx((counts.astype(float) ** k).sum(), rel=0.05)
+    assert levels.value == pytest.approx(sketch.moment(k).value, rel=1e-11)
+    assert list(levels.adjustments)[:2] == ["control: total", "control: F_2"]
+    assert "bounds" not in levels.adjustments or k == 1
+    assert sketched([7, 7, 8], 0).trace(k) == ((0, 2, 2.0**k + 1, 2.0**k + 1),)
