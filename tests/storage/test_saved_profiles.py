@@ -90,3 +90,9 @@ def test_damage_behind_a_valid_checksum_is_named():
             Profile.from_bytes(data)
     with pytest.raises(ValueError, match="open it with Profile"):
         RecursiveSketch.from_bytes(sealed(column))
+
+
+def test_a_profile_as_release_1_1_pickled_it_adds_and_saves():
+    state = pickle.dumps({"_sketches": dict(recsketch.profile({"a": [1, None]}))}, 2)[2:-1]
+    old = pickle.loads(b"\x80\x02crecsketch.files\nProfile\n)\x81" + state + b"b.")
+    assert Profile.from_bytes((old + old).to_bytes())["a"].missing == 2

@@ -19,7 +19,6 @@ cdef inline bint parse(
     cdef bint negative = at < end and at[0] == MINUS
     cdef const uint8_t* first = at + negative
     cdef int64_t number = 0
-    cdef int place
     at = first
     while at < end and at - first < MOST_DIGITS - decimals and <uint8_t>(at[0] - ZERO) < 10:
         number = 10 * number + at[0] - ZERO
@@ -31,7 +30,7 @@ cdef inline bint parse(
         if not point or at[0] != POINT or end - at == 1 or (end - at == 4 and decimals < 3):
             return False
         at += 1
-    for place in range(decimals):
+    for _ in range(decimals):
         number *= 10
         if at < end and <uint8_t>(at[0] - ZERO) < 10:
             number += at[0] - ZERO
