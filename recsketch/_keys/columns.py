@@ -1,6 +1,5 @@
 """Columns, which code any of their rows, and the ways to build one from others."""
 
-import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -76,6 +75,10 @@ class Column(NamedTuple):
     step: int = BATCH_KEYS
     words: Callable[[slice], Words] | None = None
     """Only if they cost much less than the codes."""
+    span: int = 0
+    """Unless 0, the words are known to lie in range(span)."""
+    complete: bool = False
+    """Whether it is known that no key is missing."""
 
     def chunks(self) -> Iterator[Cells]:
         return map(self.read, slices(self.length, self.step))
@@ -165,7 +168,9 @@ def masked_column(column: Column, valid: Callable[[Rows], Mask]) -> Column:
         return numbers, _both(present, valid(rows))
 
     return column._replace(
-        read=lambda rows: column.read(rows).only(valid(rows)), words=column.words and words
+        read=lambda rows: column.read(rows).only(valid(rows)),
+        words=column.words and words,
+        complete=False,
     )
 
 
@@ -174,16 +179,9 @@ def indexed_column(values: Column, length: int, indices: Callable[[Rows], Words]
     if values.length == 0:
         return missing_column(length)
 
-    @functools.cache
-    def all_values() -> Cells:
-        return values.read(slice(0, values.length))
-
-    @functools.cache
-    def present_values() -> Mask | None:
-        """None if no value is missing."""
-        parts = values.chunks()
-        present = np.concatenate([np.full(len(part.codes), part.kinds != NO_KEY) for part in parts])
-        return None if present.all() else present
+    all_values: Cells | None = None
+    present: Mask | None = None
+    complete = values.complete
 
     def checked(chosen: NDArray[Any], valid: Mask | None) -> NDArray[np.intp]:
         positions = (chosen if valid is None else chosen * valid).astype(np.intp, copy=False)
@@ -192,20 +190,28 @@ def indexed_column(values: Column, length: int, indices: Callable[[Rows], Words]
         return positions
 
     def read(rows: Rows) -> Cells:
+        nonlocal all_values
         chosen, valid = indices(rows)
         positions = checked(chosen, valid)
         # Coding the whole of a large dictionary would cost more time and memory than it saves.
         if values.length <= min(values.step, len(positions)):
-            return all_values().take(positions).only(valid)
+            all_values = all_values or values.read(slice(0, values.length))
+            return all_values.take(positions).only(valid)
         return values.read(positions).only(valid)
 
     def words(rows: slice) -> Words:
+        nonlocal present, complete
         chosen, valid = indices(rows)
-        if (present := present_values()) is not None:
+        if present is None and not complete:
+            kinds = [np.full(len(part.codes), part.kinds) for part in values.chunks()]
+            present = np.concatenate(kinds) != NO_KEY
+            complete = bool(present.all())
+        if present is not None and not complete:
             valid = _both(valid, present[checked(chosen, valid)])
         return chosen, valid
 
-    return Column(length, read, values.step, words if 2 * values.length <= length else None)
+    repeats = 2 * values.length <= length
+    return Column(length, read, values.step, words if repeats else None, values.length)
 
 
 def row_column(columns: Sequence[Column], length: int, coder: KeyCoder, nesting: int) -> Column:

@@ -156,6 +156,8 @@ def _rules() -> list[tuple[Any, Callable[[Any], object]]]:
 
 
 def _arrow_scalar(key: Any) -> object:
+    if getattr(key.type, "tz", None) and (arrow := imported("pyarrow")):
+        key = key.cast(arrow.timestamp(key.type.unit, "+00:00"))  # Windows has no named zones
     value = key.as_py()
     return tuple(value.values()) if isinstance(value, dict) else value
 

@@ -50,7 +50,7 @@ def _batches(keys: Container, reader: WeightReader | None, summed: bool) -> Iter
     tally, done = Tally(), 0
     for column, is_last in _columns(keys, summed):
         assert column.words
-        tally.begin(column.length)
+        tally.begin(column.length, column.span)
         tallied = summed and column.length >= FEWEST_ROWS
         for rows in slices(column.length, _TALLIED_ROWS if tallied else column.step):
             words, valid = column.words(rows)

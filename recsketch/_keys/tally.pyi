@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 FEWEST_ROWS: int
 
 class Tally:
-    def begin(self, length: int) -> None: ...
+    def begin(self, length: int, span: int = 0) -> None: ...
     def add(
         self,
         words: NDArray[Any],

@@ -44,6 +44,8 @@ cdef uint64_t SECRET = int.from_bytes(os.urandom(8), "little") | 0x0101010101010
 cdef bint plan_histogram(Counts* counts, words, size_t left) except -1:
     """Centre one on the bulk of these words, if the `left` rows would fill it many times."""
     cdef size_t tail = len(words) // OUTLIER_ODDS
+    if not len(words):
+        return False
     words = np.sort(words)
     low, high = int(words[tail]), int(words[len(words) - 1 - tail])
     cdef uint64_t bulk = high - low
@@ -63,7 +65,7 @@ cdef class Tally:
     cdef Counts counts
     cdef Memory memory  # all zeros after a drain
     cdef size_t nbytes
-    cdef size_t length, drained  # `drained` rows have left, summed or as they were
+    cdef size_t length, span, drained  # `drained` rows have left, summed or as they were
     cdef size_t room, rest, next_rest
     cdef bint may_be_dense
 
@@ -74,9 +76,9 @@ cdef class Tally:
     def __dealloc__(self):
         give_back(&self.memory)
 
-    def begin(self, size_t length):
-        """The next column has this many rows."""
-        self.length, self.drained = length, 0
+    def begin(self, size_t length, size_t span=0):
+        """The next column has this many rows. Unless `span` is 0, its words lie in range(span)."""
+        self.length, self.span, self.drained = length, span, 0
 
     def add(self, words, valid, weights):
         """Take the next rows, and yield the pieces that are ready. The last rows bring them all.
@@ -103,7 +105,7 @@ cdef class Tally:
                 continue
             if not self.counts.rows:
                 sample = words[done:done + BLOCK]
-                self.open(sample if valid is None else sample[valid[done:done + BLOCK]])
+                self.open(sample if rows.valid == NULL else sample[valid[done:done + BLOCK]])
             with nogil:
                 done = add_rows(&self.counts, rows, done, count)
             if done == count and first + count < self.length:
@@ -123,9 +125,11 @@ cdef class Tally:
     cdef open(self, sample):
         cdef Counts* counts = &self.counts
         cdef size_t counters, slots = 0, left = self.length - self.drained
-        counts.histogram = (
-            self.may_be_dense and len(sample) > 0 and plan_histogram(counts, sample, left)
-        )
+        if 0 < self.span <= WIDEST_HISTOGRAM:
+            counts.histogram, counts.low, counts.size = True, 0, <uint32_t>self.span
+            counts.stride = counts.size if counts.size < FEW_WORDS else 0
+        else:
+            counts.histogram = self.may_be_dense and plan_histogram(counts, sample, left)
         if counts.histogram:
             counts.limit = counters = 1 + counts.size + (COPIES - 1) * counts.stride
         else:
@@ -155,6 +159,7 @@ cdef class Tally:
         cdef bint may_pay = used == self.room < most and 4 * (rows - used) * most >= used * rows
         if self.counts.histogram:
             self.may_be_dense = paid and self.has_few_outliers()
+            self.span = self.span if self.may_be_dense else 0
         elif paid or may_pay:
             if 32 * used > rows and self.room < most:
                 self.room = min(4 * self.room, most)

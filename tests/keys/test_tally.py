@@ -180,6 +180,17 @@ def test_every_container_gets_the_gain(name, weights):
     assert summed[2] == len(IDS) and passed < len(IDS) // 20
 
 
+def test_indices_with_weights_of_both_signs_pass_as_they_are():
+    keys, weights = CONTAINERS["arrow dictionary"](), IDS[::-1] - 20
+    assert totals(keys, weights, True) == totals(keys, weights, False)
+
+
+def test_an_index_outside_its_dictionary_is_refused():
+    indices = pa.array(np.r_[IDS % 2, 2], pa.int8())
+    with pytest.raises(ValueError, match="corrupt"):
+        RecursiveSketch().update(pa.DictionaryArray.from_arrays(indices, ["a", "b"], safe=False))
+
+
 def test_a_bad_weight_late_in_a_tallied_column_changes_nothing():
     sketch = RecursiveSketch()
     with pytest.raises(ValueError, match=r"whole number.*at position 149999"):

@@ -3,9 +3,8 @@
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
 from recsketch._kernels.hash.address cimport BLOCK_KEYS, Block, Layout
-from recsketch._kernels.table.base cimport Base
 from recsketch._kernels.hash.polynomial cimport Quartic, hash_code
-from recsketch._kernels.simd.portable cimport locate_block, match_block, pack_block, search_word
+from recsketch._kernels.simd.portable cimport locate_block, match_block, pack_block
 
 
 cdef extern from "simd/cpu.h" nogil:
@@ -98,18 +97,3 @@ cdef inline void pack(
         rs_pack_avx2(is_hit, is_miss, count, block)
     else:
         pack_block(is_hit, is_miss, count, block)
-
-
-cdef inline uint64_t search(
-    int backend, const Base* base, const uint64_t* codes, uint32_t* slots, uint64_t searching,
-    size_t ahead
-) noexcept nogil:
-    """For each set bit, move on from the first slot of a line to the key's, or to a vacant one.
-
-    Returns the bits of the keys whose line has neither. Prefetches for the key `ahead`, unless 0.
-    """
-    if base.wide:
-        return search_word(base[0], True, codes, slots, searching, ahead)
-    if not uses_avx(backend):
-        return search_word(base[0], False, codes, slots, searching, ahead)
-    return rs_search_avx2(base.lines, codes, slots, searching, ahead)

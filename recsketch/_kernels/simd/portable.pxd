@@ -10,7 +10,6 @@ from recsketch._kernels.hash.address cimport (
     plus_of
 )
 from recsketch._kernels.hash.field cimport prefetch, trailing_zeros
-from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, lane_of, lanes_of, used_lanes
 
 
 cdef extern from "simd/positions.h" nogil:
@@ -91,23 +90,3 @@ cdef inline void pack_block(
     for j in range(block.misses.count):
         i = block.misses.at[j]
         block.miss_plus[j], block.miss_minus[j] = block.plus[i], block.minus[i]
-
-
-cdef inline uint64_t search_word(
-    Base base, bint wide, const uint64_t* codes, uint32_t* slots, uint64_t searching, size_t ahead
-) noexcept nogil:
-    cdef size_t j, line, lane
-    cdef uint64_t lowest, onward = 0
-    base.wide = wide  # a constant, so that each width gets a loop of its own
-    while searching:
-        j, lowest = trailing_zeros(searching), searching & 0 - searching
-        searching ^= lowest
-        if ahead:
-            prefetch(base.lines + slots[j + ahead] // SLOT_STRIDE)
-        line = slots[j] // SLOT_STRIDE
-        lane = lane_of(
-            base.lines[line].narrow.codes, <int>lanes_of(&base), used_lanes(&base, line), codes[j]
-        )
-        slots[j] += <uint32_t>lane
-        onward |= lowest & 0 - <uint64_t>(lane == lanes_of(&base))
-    return onward

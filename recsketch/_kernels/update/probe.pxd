@@ -9,7 +9,7 @@ from recsketch._kernels.hash.address cimport (
 from recsketch._kernels.hash.codes cimport signed_code
 from recsketch._kernels.hash.field cimport Loop, prefetch, prefetch_next_block
 from recsketch._kernels.simd.backends cimport (
-    LANES, PORTABLE, hash_codes, locate, match_fingerprints, pack
+    LANES, hash_codes, locate, match_fingerprints, pack, uses_avx
 )
 from recsketch._kernels.simd.portable cimport list_positions
 from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, home_of
@@ -109,7 +109,7 @@ cdef inline Loop open_block(
         locate(sketch.backend, &table.layout, work.hashes, padded, &work.block)
     else:
         memset(work.block.in_base, 0xFF, sizeof(work.block.in_base))
-    if run.kind == SIGNED or sketch.backend == PORTABLE or not table.levels:
+    if run.kind == SIGNED or not uses_avx(sketch.backend) or not table.levels:
         for i in range(0, count, 8):  # the vector hash has done this otherwise
             prefetch_next_block(run.codes + start + i)
     if run.weights != NULL:

@@ -8,10 +8,10 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from recsketch._kernels.hash.address cimport BLOCK_WORDS
 from recsketch._kernels.hash.codes cimport HASHED
 from recsketch._kernels.hash.field cimport Loop, prefetch, trailing_zeros, unlikely
-from recsketch._kernels.simd.backends cimport search
+from recsketch._kernels.simd.backends cimport rs_search_avx2, uses_avx
 from recsketch._kernels.table.base cimport (
     NIBBLE_LABELLED, SLOT_STRIDE, USED_SHIFT, Base, Line, base_code, base_count, find_in_base,
-    next_line, nibble_of
+    lane_of, lanes_of, next_line, nibble_of, used_lanes
 )
 from recsketch._kernels.table.flags cimport first_flags
 from recsketch._kernels.table.sketch cimport Sketch
@@ -22,6 +22,41 @@ from recsketch._kernels.update.run cimport SIGNED, Run, ask_for_label, kind_at
 
 cdef enum:
     CACHED_LINES = 1 << 14  # a base of more lines is worth prefetching
+
+
+cdef inline uint64_t search_word(
+    Base base, bint wide, const uint64_t* codes, uint32_t* slots, uint64_t searching, size_t ahead
+) noexcept nogil:
+    cdef size_t j, line, lane
+    cdef uint64_t lowest, onward = 0
+    base.wide = wide  # a constant, so that each width gets a loop of its own
+    while searching:
+        j, lowest = trailing_zeros(searching), searching & 0 - searching
+        searching ^= lowest
+        if ahead:
+            prefetch(base.lines + slots[j + ahead] // SLOT_STRIDE)
+        line = slots[j] // SLOT_STRIDE
+        lane = lane_of(
+            base.lines[line].narrow.codes, <int>lanes_of(&base), used_lanes(&base, line), codes[j]
+        )
+        slots[j] += <uint32_t>lane
+        onward |= lowest & 0 - <uint64_t>(lane == lanes_of(&base))
+    return onward
+
+
+cdef inline uint64_t search(
+    int backend, const Base* base, const uint64_t* codes, uint32_t* slots, uint64_t searching,
+    size_t ahead
+) noexcept nogil:
+    """For each set bit, move on from the first slot of a line to the key's, or to a vacant one.
+
+    Returns the bits of the keys whose line has neither. Prefetches for the key `ahead`, unless 0.
+    """
+    if base.wide:
+        return search_word(base[0], True, codes, slots, searching, ahead)
+    if not uses_avx(backend):
+        return search_word(base[0], False, codes, slots, searching, ahead)
+    return rs_search_avx2(base.lines, codes, slots, searching, ahead)
 
 
 cdef inline Loop search_lines(const Sketch* sketch, Pass* work) noexcept nogil:

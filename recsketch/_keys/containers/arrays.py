@@ -58,6 +58,7 @@ def array_column(array: NDArray[Any], coder: KeyCoder, nesting: int) -> Column:
         lambda rows: array_cells(array[rows], coder, nesting, getattr(rows, "start", 0)),
         step_for(array.itemsize),
         (lambda rows: array_words(array[rows])) if has_words else None,
+        complete=array.dtype.kind in "biu",
     )
 
 

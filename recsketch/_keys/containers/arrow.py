@@ -140,7 +140,9 @@ def _strings(part: _Part) -> Column:
     data = part.buffer(2, np.uint8, offsets.item(-1))
     tag, starts, stops = _string_tag(part), offsets[:-1], offsets[1:]
     return Column(
-        part.length, lambda rows: span_cells(tag, data, starts[rows], stops[rows], part.coder)
+        part.length,
+        lambda rows: span_cells(tag, data, starts[rows], stops[rows], part.coder),
+        complete=True,
     )
 
 
