@@ -12,6 +12,8 @@ from recsketch._kernels.hash.field cimport trailing_zeros
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.polynomial cimport load_word
 
+from weakref import finalize
+
 from numpy import empty, frombuffer, int32, intp, uint8, zeros
 
 cdef enum:
@@ -348,7 +350,7 @@ cdef class RowScanner:
     cdef bint trim_start, trim_end, spare
     cdef int comment
     cdef object slots
-    cdef list is_key, missing
+    cdef list is_key, missing, idle
     cdef uint8_t words[WORD_BYTES]
 
     def __cinit__(
@@ -360,7 +362,7 @@ cdef class RowScanner:
         if width < 1 or len(set(wanted) & set(range(width))) != len(wanted):
             raise ValueError("the wanted columns must differ, and lie inside the table")
         self.dialect = dialect_of(delimiter, quotes, backslash)
-        self.width, self.missing = width, list(missing)
+        self.width, self.missing, self.idle = width, list(missing), []
         self.trim_start, self.trim_end, self.spare = trim_start, trim_end, spare
         self.comment = ord(comment) if comment else -1
         self.slots = zeros(width, intp) + len(wanted)
@@ -402,7 +404,7 @@ cdef class RowScanner:
             raise ValueError("the start, the limit or the text does not fit the block")
         cdef Py_ssize_t wanted = len(self.is_key), slot
         flags, offsets, runs = empty(limit, uint8), empty(limit + 1, int32), self.slots * limit
-        starts, stops = empty((2, wanted + 1, limit), int32)
+        starts, stops = self.span_array(2 * (wanted + 1) * limit).reshape(2, wanted + 1, limit)
         cdef Rows rows = Rows(
             0, limit, self.width, <uint8_t*>data_of(flags, 0), <int32_t*>data_of(offsets, 0),
             <int32_t*>data_of(starts, 0), <int32_t*>data_of(stops, 0),
@@ -426,6 +428,15 @@ cdef class RowScanner:
             flags[:rows.count], offsets[:rows.count + 1], starts[:wanted, :rows.count],
             stops[:wanted, :rows.count], stop,
         )
+
+    cdef span_array(self, Py_ssize_t size):
+        """Its memory is used again once no cell refers to it. New pages would cost a fault each."""
+        memory = self.idle.pop() if self.idle else None
+        if memory is None or len(memory) != size:
+            memory = memoryview(empty(size, int32))
+        array = frombuffer(memory, int32)
+        finalize(array, self.idle.append, memory)
+        return array
 
     cdef Stop any_row(self, Rows* rows, Block block) noexcept nogil:
         cdef Py_ssize_t start = rows.offsets[rows.count], at = start - 1
