@@ -1,24 +1,30 @@
-"""Feed damaged tables to the scanner of delimited rows, and to `scan` and `profile`.
+"""Feed damaged tables to the scanners of delimited rows and of JSON, and to `scan` and `profile`.
 
     python tools/fuzz_tables.py [--seconds 60] [--seed 0]
 
-The scanner's quick way must agree with its general one. A scan must give a result or an
-InputError. tools/sanitize.py runs this with bounds checks, ASan and UBSan.
+The quick ways of the first must agree with its general one, and the second with Python's parser.
+A scan must give a result or an InputError. tools/sanitize.py runs this with bounds checks, ASan and
+UBSan.
 """
 
 import argparse
 import gzip
 import io
 import random
+import sys
 import time
 import warnings
 import zipfile
+from pathlib import Path
 
 import numpy as np
 
 import recsketch
 from recsketch._io.columns.integers import plain_integers
-from recsketch._io.formats.delimited.scanner import Flag, RowScanner, split_row
+from recsketch._io.formats.delimited.scanner import Flag, RowScanner, Stop, split_row
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from naive_formats import json_lines
 
 PIECES = [bytes([byte]) for byte in b',,,;\t\n\n\r""\\# a1-.\0\x01\x1e\x1f{}[]:\xff']
 PIECES += [b"\r\n", b'""', b'\\"', b"key", b"sep=;\n", b"x" * 70, "é".encode(), b"#fields\t"]
@@ -80,6 +86,8 @@ def check_scanner(rng: random.Random) -> None:
             values, plain = plain_integers(text, first, last, False)
             for row in np.flatnonzero(plain):
                 assert values[row] == int(bytes(text[first[row] : last[row]])), data
+    if (end := scanner.whole_rows(data)) >= 0:
+        assert end == start and stop != Stop.TEXT_AFTER_QUOTE, data
     assert not stop or split_row(data[start:], b",", quotes, backslash) is None, data
 
 
@@ -121,6 +129,7 @@ def main() -> None:
         for _ in range(5):
             check_scanner(rng)
         check_scan(rng)
+        json_lines.check(rng)
         rounds += 1
     print(f"tables: {rounds:,} rounds without a fault")
 

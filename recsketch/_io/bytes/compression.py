@@ -87,16 +87,20 @@ def compression_of(head: bytes, suffix: str) -> str | None:
 
 
 def unpack(
-    blocks: Iterator[bytes], name: str, position: Callable[[], int], note: Note
+    blocks: Iterator[bytes], name: str, position: Callable[[], int], note: Note, *, prompt: bool
 ) -> Iterator[bytes]:
-    """The content in blocks of at most BLOCK_BYTES. `position` tells how much was read."""
+    """The content in blocks of at most BLOCK_BYTES. `position` tells how much was read.
+
+    With `prompt`, none is held back to be filled.
+    """
     try:
         if name == "snappy":
             yield from _hadoop_snappy(blocks)
         elif name in ("zstd", "lz4"):
             yield from _frames(blocks, name)
         else:
-            yield from _full_blocks(_members(blocks, name, note))
+            members = _members(blocks, name, note)
+            yield from members if prompt else _full_blocks(members)
     except _DamageError as damage:
         raise InputError(
             f"the {name} archive is {damage}, {position():,} bytes into the file"

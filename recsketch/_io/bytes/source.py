@@ -78,7 +78,8 @@ class Source:
 
     def _unpacked(self, blocks: Iterator[bytes], compression: str) -> Iterator[bytes]:
         try:
-            yield from unpack(blocks, compression, lambda: self.position, self.note)
+            prompt = self._tick is not None
+            yield from unpack(blocks, compression, lambda: self.position, self.note, prompt=prompt)
         except InputError:
             if not self.interrupted:
                 raise

@@ -1,11 +1,15 @@
 import bz2
 import gzip
 import lzma
+import random
 import struct
 import zlib
 
 import pyarrow as pa
 import pytest
+
+import recsketch
+from recsketch._io.bytes import compression
 
 PACK = {
     "gz": gzip.compress,
@@ -119,3 +123,39 @@ def test_bgzip_without_its_end_is_told(files):
 def test_what_cannot_be_unpacked_is_named(files, name, content, cause):
     message = files.refusal(files.write(name, content))
     assert cause in message and "damaged" not in message
+
+
+@pytest.fixture(params=["isal", "zlib"])
+def either_library(request, monkeypatch):
+    if request.param == "isal":
+        pytest.importorskip("isal")
+    else:
+        monkeypatch.setattr(compression, "_isal", lambda: None)
+
+
+def test_no_library_takes_a_cut_or_damaged_gzip(files, either_library):
+    member = gzip.compress(CONTENT)
+    for size in range(10, len(member)):
+        assert "cut off" in files.refusal(files.write("t.gz", member + member[:size]))
+    for at in (-1, -6):  # the length and the checksum
+        damaged = bytearray(member)
+        damaged[at] ^= 1
+        assert "damaged" in files.refusal(files.write("t.gz", bytes(damaged)))
+
+
+def test_a_header_may_span_the_reads(files, either_library, small_blocks):
+    with open("t.gz", "wb") as file:
+        for size in range(1, 30):
+            with gzip.GzipFile("n" * size, "wb", fileobj=file) as member:
+                member.write(b"a\n")
+    assert files.counts("t.gz") == {"a": 29}
+
+
+def test_packing_does_not_show_in_the_sketch(files, either_library):
+    rng = random.Random(0)
+    content = b"".join(b"%040d\n" % rng.paretovariate(0.15) for _ in range(60_000))
+    packed = gzip.compress(content[:999], 1) + gzip.compress(content[999:], 1)
+    plain, unpacked = (
+        recsketch.scan(files.write("keys", stored), memory="16KiB") for stored in (content, packed)
+    )
+    assert not plain.is_exact and plain.to_bytes() == unpacked.to_bytes()

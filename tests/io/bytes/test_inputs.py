@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import recsketch
+from recsketch._io.bytes import inputs
 
 
 def parquet(**columns):
@@ -138,3 +139,26 @@ def test_a_long_file_of_integers_gives_one_sketch_for_any_number_of_threads(tmp_
     np.save(tmp_path / "keys.npy", np.arange(2_500_000))
     one, two = (recsketch.scan(tmp_path / "keys.npy", threads=n).to_bytes() for n in (1, 2))
     assert one == two
+
+
+def test_an_empty_partition_is_the_empty_text(files):
+    files.write("t/site=/part-0.csv", "tree\nash\n")
+    assert files.counts("t", "site") == {"": 1}
+
+
+@pytest.mark.parametrize("name", ["part-1.csv._COPYING_", "FlumeData.17.tmp"])
+def test_a_file_that_is_being_written_is_passed_over(lake, name):
+    lake.write(f"t/{name}", "tree\nash\n")
+    assert lake.counts("t", "tree") == {"ash": 2, "elm": 1, "oak": 1} and name in lake.notes
+
+
+def test_the_folder_of_a_spark_stream_is_told(lake):
+    lake.write("t/_spark_metadata/0", "v1\n")
+    assert lake.counts("t", "tree") == {"ash": 2, "elm": 1, "oak": 1}
+    assert "Spark stream" in lake.notes
+
+
+def test_matches_have_one_order_on_any_system(monkeypatch):
+    monkeypatch.setattr(inputs.os, "sep", "\\")
+    paths = ["d1\\a", "d10\\a", "d2\\a"]
+    assert sorted(paths, key=inputs._in_any_system) == paths != sorted(paths)

@@ -10,8 +10,8 @@ def lines(*records):
 
 
 @pytest.fixture(params=["one block", "a block a line"], autouse=True)
-def either_parser(request):
-    """The first block goes to Python's parser, and later ones to pyarrow's where they can."""
+def any_blocks(request):
+    """Each block is a piece of its own."""
     if request.param == "a block a line":
         request.getfixturevalue("small_blocks")
 
@@ -120,3 +120,8 @@ def test_a_dot_may_be_in_a_name_at_any_depth(files):
     others = [{"a": {"b.c": "y"}}, {"a.b": {"c": "y"}}, {"a.b.c": None, "a": {"b.c": "y"}}]
     files.write("t.jsonl", lines(nested, nested, *others, nested))
     assert files.counts("t.jsonl", "a.b.c") == {"x": 3, "y": 3}
+
+
+def test_records_without_the_field_are_told(files):
+    files.counts(files.write("t.jsonl", lines({"k": 1}, {"K": 1}, {"k": None})), "k")
+    assert "1 of 3 rows: the record has no field 'k'" in files.notes

@@ -4,6 +4,8 @@ import gzip
 
 import pytest
 
+from recsketch import InputError
+
 TREES = {"ash": 2, "elm": 1}
 
 
@@ -151,3 +153,44 @@ def test_a_header_may_leave_the_first_column_unnamed(files):
         "",
         "tree",
     ]
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_hive_with_one_column(files, header):
+    files.write("t/000000_0", "ash\nash\n\\N\nelm, red\n")
+    assert files.counts("t", 1, header=header) == {"ash": 2, "elm, red": 1, None: 1}
+
+
+def test_a_quoted_name_does_not_make_spaces_part_of_the_delimiter(files):
+    files.write("t.csv", '"name, full",city\nann,Oslo\ncy, Oslo\n')
+    assert files.counts("t.csv", "city") == {"Oslo": 1, " Oslo": 1}
+
+
+@pytest.mark.parametrize("end", [",", ",,,"])
+def test_delimiters_at_the_end_make_no_column(files, end):
+    files.write("t.csv", f"k{end}\n" + f"a{end}\n" * 300)
+    assert files.profile("t.csv") == {"k": files.counts("t.csv")} == {"k": {"a": 300}}
+
+
+def test_a_column_without_a_name_may_be_filled_late(files, small_blocks):
+    files.write("t.csv", "k,\n" + "a,\n" * 30 + "a,x\n")
+    assert files.profile("t.csv") == {"k": {"a": 31}, "": {"x": 1, None: 30}}
+
+
+def test_integers_that_became_floats_in_one_file_are_told(files):
+    files.write("t/monday.csv", "n,shop\n1,1\n2,2\n")
+    files.write("t/tuesday.csv", "n,shop\n1,1.0\n2,\n")
+    files.counts("t", "shop")
+    assert "decimal point" in files.notes
+    files.counts("t", "n")
+    assert not files.notes
+
+
+@pytest.mark.parametrize("width", [1100, 100_001])
+def test_a_wide_table_is_profiled_up_to_a_limit(files, width):
+    files.write("t.csv", ",".join(f"c{n}" for n in range(width)) + "\n" + "7," * (width - 1) + "8")
+    if width > 100_000:
+        with pytest.raises(InputError, match="up to 100,000"):
+            files.profile("t.csv")
+    else:
+        assert list(files.profile("t.csv").values()) == [{"7": 1}] * (width - 1) + [{"8": 1}]

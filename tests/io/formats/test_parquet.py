@@ -239,3 +239,9 @@ def test_a_type_that_pyarrow_lacks_leaves_the_other_columns(files):
     serials = pl.Series([2**100], dtype=pl.Int128)
     pl.DataFrame({"tree": ["ash"], "serial": serials}).write_parquet("t.parquet")
     assert files.counts("t.parquet", "tree") == {"ash": 1}
+
+
+def test_an_extension_type_is_told(files):
+    field = pa.field("k", pa.int64(), metadata={"ARROW:extension:name": "some.period"})
+    pq.write_table(pa.table([[660, 660]], pa.schema([field])), "t.parquet")
+    assert files.counts("t.parquet") == {660: 2} and "'some.period'" in files.notes

@@ -75,3 +75,20 @@ def test_a_block_is_checked_before_it_is_followed():
             scanner.scan(data, scanner.text_for(data), start, 10)
     with pytest.raises(ValueError, match="inside the table"):
         RowScanner(b",", 2, [2])
+
+
+def test_counting_quotes_finds_the_end_that_scanning_does():
+    rng, sure = random.Random(0), 0
+    cells = ["a", "", "x" * 59, '""', '"a,b"', '"two\nlines"', '"say ""no"""'] * 9 + [
+        '5"',
+        ' "a\n"',
+    ]
+    scanner = RowScanner(b",", 2, [])
+    for _ in range(2000):
+        text = "".join(cell + rng.choice([",", "\n", "\r\n"]) for cell in rng.choices(cells, k=30))
+        data = text[: rng.randrange(len(text))].encode() + b"\n"
+        if (end := scanner.whole_rows(data)) >= 0:
+            _, offsets, _, _, stop = scanner.scan(data, scanner.text_for(data), 0, 99)
+            assert end == offsets[-1] and stop != Stop.TEXT_AFTER_QUOTE, data
+            sure += end < len(data)
+    assert sure > 200

@@ -1,4 +1,5 @@
 import codecs
+import itertools
 import re
 from collections import Counter
 
@@ -7,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from recsketch._io.bytes.decoding import LINE_LIMIT
-from recsketch._io.bytes.lines import count_line_ends, has_padded_line, strip_lines
+from recsketch._io.bytes.lines import count_line_ends, has_padded_line, is_utf8, strip_lines
 
 TEXT = "ann\nZürich 😀\nann\nNA\n"
 COUNTS = {"ann": 2, "Zürich 😀": 1, "NA": 1}
@@ -123,3 +124,10 @@ def test_words_end_at_unicode_white_space(shell):
     word = "".join(other for other in others if not other.isspace())
     assert shell.scan("t.txt", f"{word}\u3000{word}\u00a0", "--words").report["total"] == 2
     assert shell.scan("t.txt", None, "--words").report["distinct"]["value"] == 1
+
+
+def test_utf8_is_checked_as_python_checks_it():
+    edges = bytes.fromhex("00 7f 80 8f 90 9f a0 bf c0 c1 c2 df e0 e1 ec ed ee ef f0 f1 f4 f5 ff")
+    for start in itertools.product(edges, repeat=3):
+        for data in (bytes(start), b"12345678" + bytes(start) + b"\x80"):
+            assert is_utf8(data) == (data.decode(errors="ignore").encode() == data), data

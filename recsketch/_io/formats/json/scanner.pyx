@@ -327,9 +327,8 @@ def scan_records(
         if not RECORD <= parent < i or not 0 <= (column or 0) < width:
             raise ValueError("a parent must come before its members, and a column must exist")
         column = UNWANTED if column is None else column
-        scan.fields[i] = Field(
-            <bytes?>name, len(name), parent, column, False, parent != RECORD or b"." in name
-        )
+        is_dotted = not room and (parent != RECORD or b"." in name)
+        scan.fields[i] = Field(<bytes?>name, len(name), parent, column, False, is_dotted)
         if parent != RECORD:
             scan.fields[<Py_ssize_t>parent].has_members = True
     cdef Bytes at = scan.data + start
