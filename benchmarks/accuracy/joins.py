@@ -1,8 +1,8 @@
-"""The errors of `inner` and `compare` on pairs of streams, and how often their intervals hold.
+"""The errors of `join` and `compare` on pairs of streams, and how often their intervals hold.
 
 Joins stand beside Fast-AGMS. `--compare` gives the measures of `compare` instead, and `--memory`
 takes one size or one for each side. `--feed` is shuffled, sorted, rounds, weights, merged or
-deleted.
+deleted, and applies to the sketches. `--names` takes parts of the pairs' names.
 """
 
 from collections.abc import Iterator
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from benchmarks.shared.report import choose, print_head, print_row
 from benchmarks.shared.scoring import holds
-from recsketch import Estimate, RecursiveSketch
+from benchmarks.shared.streams import shuffled
+from recsketch import Estimate, RecursiveSketch, join
 
-MINUTES = 1
+MINUTES = 2
 QUICK = "--keys 20000 --memory 32KiB --seeds 2"
 
 Counts = NDArray[np.int64]
@@ -121,15 +122,15 @@ def percent(error: float, truth: float) -> str:
 
 
 def join_cells(a: Counts, b: Counts, sides: list[tuple[RecursiveSketch, ...]]) -> list[str]:
-    truth, joins = float(a @ b), [x.inner(y) for x, y in sides]
+    truth, cells = float(a @ b), []
+    tables = [({"key": shuffled(counts)}, "key") for counts in (a, b)]
+    twice = [join(*tables, memory=x.memory, seed=x.seed).rows for x, _ in sides]
+    for joins in twice, [x.inner(y) for x, y in sides]:
+        half_width = float(np.median([(each.high - each.low) / 2 for each in joins]))
+        error = percent(rms([each.value for each in joins], truth), truth)
+        cells += [f"{error} ({held(joins, truth)})", f"±{percent(half_width, truth)}"]
     rival = [fast_agms(a, b, min(x.memory, y.memory), x.seed) for x, y in sides]
-    half_width = float(np.median([(join.high - join.low) / 2 for join in joins]))
-    error = percent(rms([join.value for join in joins], truth), truth)
-    return [
-        f"{error} ({held(joins, truth)})",
-        percent(half_width, truth),
-        percent(rms(rival, truth), truth),
-    ]
+    return [*cells, percent(rms(rival, truth), truth)]
 
 
 def compare_cells(a: Counts, b: Counts, sides: list[tuple[RecursiveSketch, ...]]) -> list[str]:
@@ -150,11 +151,15 @@ def main(
     keys: int = 1_000_000,
     seeds: int = 20,
     feed: str = "shuffled",
+    names: tuple[str, ...] = ("",),
 ) -> None:
     choose(dict.fromkeys(FEEDS), [feed])
-    print_head("pair", *(MEASURES if compare else ("`inner`", "half its interval", "Fast-AGMS")))
+    ways = "two passes", "interval", "sketches", "interval", "Fast-AGMS"
+    print_head("pair", *(MEASURES if compare else ways))
     cells = compare_cells if compare else join_cells
     for name, a, b in pairs(keys):
+        if not any(part in name for part in names):
+            continue
         first = sketches(a, memory[0], range(seeds), feed)
         second = sketches(b, memory[-1], range(seeds), feed)
         print_row(name, *cells(a, b, list(zip(first, second, strict=True))))
