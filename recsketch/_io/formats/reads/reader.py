@@ -76,6 +76,7 @@ def _added_up(
 def _stretches(source: Source, encoding: str | None, k: int) -> Iterator[_Bases]:
     """Each starts with the last k - 1 bases of the one before."""
     records, tail = Records(k), b""
+    source.reuse_buffer()
     for block in _with_line_feeds(utf8_blocks(source, encoding)):
         for start in range(0, len(block), _CHUNK_BYTES):
             try:
