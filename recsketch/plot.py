@@ -23,6 +23,7 @@ from recsketch._report.keys import key_text
 from recsketch._report.pictures import frequencies, pages, ranks
 from recsketch._report.pictures import spectrum as spectra
 from recsketch._report.reports import Reports
+from recsketch._report.spectrum import find_peak
 from recsketch.profiles import Profile
 from recsketch.sketch import RecursiveSketch
 
@@ -178,7 +179,7 @@ def spectrum(sketch: RecursiveSketch, *, confidence: float = 0.95, ax: Axes | No
     >>> plot.spectrum(sketch, ax=Figure().subplots()).texts[0].get_text()
     'peak at 30'
     """
-    peak = spectra.find_peak(sketch)
+    peak = find_peak(sketch)
     return spectra.spectrum(_axes(ax), sketch, peak, "key", "count", confidence)
 
 

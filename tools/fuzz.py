@@ -30,7 +30,7 @@ from typing import Any
 
 import numpy as np
 
-from recsketch import Estimate, RecursiveSketch, UnknownKey
+from recsketch import Estimate, InputWarning, RecursiveSketch, UnknownKey
 from recsketch._keys import WEIGHT_LIMIT
 from recsketch._state.labels import Labels
 from recsketch._storage import format as saved_format
@@ -241,6 +241,7 @@ def run(
     parser.add_argument("--replay", type=Path, help="run the one input in this file")
     options = parser.parse_args()
     warnings.simplefilter("error")
+    warnings.simplefilter("ignore", InputWarning)  # Forged keys need not match any others.
     sys.unraisablehook = fail_now
     faulthandler.enable()
     if options.replay:

@@ -15,6 +15,7 @@ from recsketch._report.model import Counted, Report, largest_changes
 from recsketch._report.pictures import axes, frequencies, ranks, spectrum, timeline
 from recsketch._report.pictures.lettering import lettered
 from recsketch._report.reports import Reports
+from recsketch._report.spectrum import find_peak
 
 MOST_KEYS = 100
 MOST_GROUPS = 25
@@ -41,7 +42,7 @@ def of_report(sketch: Sketch, report: Report, counted: Counted, title: str | Non
     top = report.top[:MOST_KEYS]
     figures = report_figures(report, counted)
     foot = _bars_height([key_text(entry.key) for entry in top], ranks.PAGE_LABEL)
-    peak = None if counted.weight else spectrum.find_peak(sketch)
+    peak = None if counted.weight else find_peak(sketch)
     is_peaked = peak and peak.keys >= _FEWEST_IN_A_PEAK and peak.share >= _LEAST_PEAK_SHARE
     if counted.unit == "k-mers" or is_peaked:
         page, parts = _page(title, counted, [], figures, [4, foot] if top else [4])

@@ -1,7 +1,6 @@
 """The frequency spectrum on linear axes, framed around its peak as for k-mers."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,46 +8,9 @@ from matplotlib.axes import Axes
 from recsketch._report.answers import Sketch
 from recsketch._report.pictures import axes
 from recsketch._report.reports import Floats, estimate_array
+from recsketch._report.spectrum import REACH, Peak
 
-# The peak is sought in bands that grow by this factor.
-_GROWTH = 1.2
-# A peak stands this far above the valley before it, and its band holds this share of the total.
-_LEAST_RISE, _LEAST_SHARE = 1.2, 0.02
-# The picture reaches past twice the peak, where the keys with two copies lie.
-_REACH = 2.6
 _FEWEST_BINS, _MOST_BINS = 10, 130
-
-
-class Peak(NamedTuple):
-    """Roughly where it is, and where the rare keys before it end."""
-
-    centre: float
-    valley: float
-    keys: float
-    """Between the valley and the end of the picture."""
-    share: float
-    """Of the total, that those keys hold."""
-
-
-def find_peak(sketch: Sketch) -> Peak | None:
-    """The commonest count past the fall from 1, which for k-mers is that of sequencing errors."""
-    largest, mass = sketch.norm(math.inf).high, sketch.moment(1).value
-    powers = np.arange(math.log(max(largest, 2), _GROWTH) + 3)
-    edges = np.unique(np.round(_GROWTH**powers))
-    bands = estimate_array(sketch.histogram(edges.tolist()))
-    # Even exact numbers of keys differ by chance from band to band, by about their square root.
-    chance = 2 * np.sqrt(bands[:, 0] + 1)
-    value, low, high = (bands[:, :3].T + np.outer([0, -1, 1], chance)) / np.diff(edges)
-    centres = (edges[:-1] + edges[1:] - 1) / 2
-    volumes = bands[:, 0] * centres
-    rises = low > _LEAST_RISE * np.minimum.accumulate(high)
-    candidates = rises & (volumes >= _LEAST_SHARE * mass)
-    if not candidates.any():
-        return None
-    top = int(np.where(candidates, value, 0).argmax())
-    valley = top - 1 - value[:top][::-1].argmin()
-    hump = slice(valley, np.searchsorted(edges, _REACH * centres[top]))
-    return Peak(centres[top], edges[valley], bands[hump, 0].sum(), volumes[hump].sum() / mass)
 
 
 def spectrum(
@@ -56,7 +18,7 @@ def spectrum(
 ) -> Axes:
     """`noun` is the word for a key."""
     axes.begin(ax, "Frequency spectrum", sketch.is_exact, confidence)
-    reach = _REACH * peak.centre if peak else min(sketch.norm(math.inf).high, _MOST_BINS)
+    reach = REACH * peak.centre if peak else min(sketch.norm(math.inf).high, _MOST_BINS)
     width = max(1, math.ceil(reach / _MOST_BINS))
     edges = 1 + width * np.arange(max(_FEWEST_BINS, math.ceil(reach / width)) + 1)
     *bins, beyond = sketch.histogram([*edges.tolist(), math.inf], confidence=confidence)
