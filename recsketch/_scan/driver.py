@@ -1,6 +1,7 @@
 """One pass over all the inputs of a scan, with its progress and its notes."""
 
 import dataclasses
+import math
 import threading
 import warnings
 from collections import defaultdict
@@ -98,9 +99,8 @@ class Pass:
         self._progress_lock = threading.Lock()
         self._piped = any(item.size is None for item in self._inputs)
         self._width = 1 if self._piped else _open_at_once(self._inputs, request)
-        threads = 1 if self._piped else min(request.threads, _MOST_PARSERS)
-        self._parsers = ThreadPoolExecutor(threads)
-        self._parsers_each = -(-threads // self._width)
+        self._threads = 1 if self._piped else min(request.threads, _MOST_PARSERS)
+        self._parsers = ThreadPoolExecutor(self._threads)
         status.files = [item.name for item in self._inputs]
         status.size = None if self._piped else sum(item.size or 0 for item in self._inputs)
         status.done, status.format, status.partial = 0, None, None
@@ -158,11 +158,20 @@ class Pass:
 
         with closing(parts):
             for part in parts:
-                yield from self._spread(part, step) if isinstance(part, Pieces) else (step(part),)
+                if isinstance(part, Pieces):
+                    threads = self._threads_for(item) if part.gain_from_threads else 1
+                    yield from self._spread(part, step, threads)
+                else:
+                    yield step(part)
         yield source.reasons.tell
         yield partial(self._agreement.see_end, source)
 
-    def _spread(self, pieces: Pieces, step: Callable[[Chunk], Step]) -> Reader:
+    def _threads_for(self, item: Input) -> int:
+        """An even part of them, or more for a large file among small ones."""
+        part = max(1 / self._width, (item.size or 0) / (self._status.size or 1))
+        return math.ceil(self._threads * min(part, 1))
+
+    def _spread(self, pieces: Pieces, step: Callable[[Chunk], Step], threads: int) -> Reader:
         def parsed(piece: Piece[object]) -> Iterator[Chunk | Step | _End]:
             while True:
                 try:
@@ -173,13 +182,10 @@ class Pass:
                 # The first times of a file decide how the others are read, so they go in order.
                 yield chunk if self._request.timed else step(chunk)
 
-        each, width = (
-            map(parsed, pieces.each),
-            self._parsers_each if pieces.gain_from_threads else 1,
-        )
+        each = map(parsed, pieces.each)
         # Two pieces more than threads keep all of these busy when one piece is slow.
-        with closing(chained(each, self._parsers, width + 2)) as ahead:
-            for item in ahead if width > 1 else chain.from_iterable(each):
+        with closing(chained(each, self._parsers, threads + 2)) as ahead:
+            for item in ahead if threads > 1 else chain.from_iterable(each):
                 if isinstance(item, _End):
                     pieces.gather(item.found)
                 else:
