@@ -292,7 +292,7 @@ def test_update_points_a_dask_collection_to_this_module():
 
 
 def test_a_join_reads_its_sides_twice():
-    counts = np.random.default_rng(0).zipf(1.7, 20_000)
+    counts = 1 + 5000 // np.arange(20_000, 0, -1)
     facts = pd.DataFrame({"id": np.repeat(np.arange(len(counts)), counts).astype(str), "n": 1})
     members = pd.DataFrame({"id": pd.array([*range(0, len(counts), 2), None]), "n": 1})
     sides = [(dd.from_pandas(table, 3), ["id", "n"]) for table in (facts, members)]
