@@ -10,7 +10,7 @@ hash. Weights of both signs are never summed: their order decides whether a sket
 """
 
 cimport cython
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from recsketch._kernels.table.memory cimport Memory, give_back, reserve
