@@ -14,9 +14,10 @@ FOREIGN_CAPTURE = (
 # unless the read is longer than the head.
 _FASTA = rb"(>.*+\s++)++([ACGTUNacgtun]{10}|[ACGTUNacgtun]++\s*+(>|\Z)|[A-Z]{20})"
 _FASTQ = rb"@.*+\n[A-Za-z.\r\n]*+(\+|(?<=[A-Za-z]{100})\Z)"
+# A table may hold requests too, but not in its first line.
 _WEB_LOG = (
     rb' \[(\d\d?/\w{3}/\d{4}:|\d{4}-\d\d-\d\d[T ])\d\d:[^\]\n]{5,30}\] "(?!"\w)'
-    rb'|(?<!")"[A-Z]{3,7} /\S{0,2000} HTTP/\d(\.\d)?" \d{3} '
+    rb'|\A.* HTTP/\d\.\d"? \d{3} '
 )
 
 

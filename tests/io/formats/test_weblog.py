@@ -250,6 +250,10 @@ def test_a_table_that_quotes_log_lines_is_a_table():
     assert scanned(b'id,raw\n1,"%b"\n' % GOOD.strip().replace(b'"', b'""'), "id") == ({"1": 1}, [])
 
 
+def test_a_table_with_requests_in_a_column_is_a_table():
+    assert scanned(b'id\traw\n1\tsaid "GET / HTTP/1.1" 200 5\n', "id") == ({"1": 1}, [])
+
+
 def test_a_dash_for_the_bytes_weighs_nothing_and_is_no_key():
     data = GOOD + GOOD.replace(b"2326", b"-")
     assert scanned(data, "client", weight="bytes") == ({"192.0.2.1": 2326}, [])

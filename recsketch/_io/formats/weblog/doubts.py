@@ -16,7 +16,7 @@ _SIGNS = [
     ("client", "before", rf"(^| ){_ADDRESS} $",
      "another address stands before the client, which may be a proxy"),
     ("client", "rest", _FORWARDED,
-     "the client may be a proxy, as a later field has an address"),
+     "the client may be a proxy, as a later field such as http_x_forwarded_for has an address"),
     ("client user", "user", rf"^- |(^| ){_ADDRESS},? ",
      "an extra field stands between the client and the time"),
     ("status bytes", "status", r"^(\d{4,}|[1-9]\d)$", "its statuses are not those of HTTP"),
