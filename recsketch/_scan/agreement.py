@@ -45,7 +45,7 @@ class Agreement:
         if chunk.groups:
             columns["as groups, "] = compound(chunk.groups)
         for role, keys in columns.items():
-            if role not in self._judged[source.name] and (kinds := _kinds_of(keys)):
+            if role not in self._judged[source.name] and (kinds := sampled_kinds(keys)):
                 self._judged[source.name].add(role)
                 self._kinds[role].setdefault(frozenset(kinds), source.name)
 
@@ -78,7 +78,7 @@ class Agreement:
                 yield role + sentence
 
 
-def _kinds_of(keys: Any) -> set[Kind]:
+def sampled_kinds(keys: Any) -> set[Kind]:
     """Judged by a few of the keys. Empty if all are missing."""
     if isinstance(keys, LazyRun) or (isinstance(keys, TextColumn) and not _has_integers(keys)):
         return {TEXT}

@@ -13,7 +13,7 @@ from recsketch._io.columns.roles import Roles, count_rows
 from recsketch._io.formats import frames
 from recsketch._io.reasons import Reasons
 from recsketch._io.request import Chunk, Request
-from recsketch._scan.agreement import _kinds_of
+from recsketch._scan.agreement import sampled_kinds
 from recsketch._scan.counting import refusals
 from recsketch._scan.driver import Pass, ScanStatus
 from recsketch._scan.parallel import Reader, Step, run
@@ -126,7 +126,7 @@ class TablePass:
     def _see_kinds(self, table: str, chunk: Chunk) -> None:
         """pandas guesses a column's type anew for each chunk of a CSV file."""
         for name, keys in chunk.keys.items():
-            self._kinds.setdefault(name, {}).setdefault(frozenset(_kinds_of(keys)), table)
+            self._kinds.setdefault(name, {}).setdefault(frozenset(sampled_kinds(keys)), table)
 
 
 def _count(chunk: Chunk, step: Step) -> None:

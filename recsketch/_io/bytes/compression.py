@@ -138,7 +138,8 @@ def _full_blocks(parts: Iterator[bytes]) -> Iterator[bytes]:
     held: list[memoryview] = []
     room = BLOCK_BYTES
     try:
-        for part in map(memoryview, parts):
+        for data in parts:
+            part = memoryview(data)
             while len(part) >= room:
                 yield b"".join((*held, part[:room]))
                 held, part, room = [], part[room:], BLOCK_BYTES

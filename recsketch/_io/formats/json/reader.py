@@ -179,10 +179,10 @@ class _NamedFields(_Records):
             self.pick(_parse_with_python(part.lines), "line")  # which words the refusal
         for name, values in part.columns.items():
             if values.among == {Kind.ABSENT} and name not in self._request.partitions:
-                for _, record in _parse_with_python(part.first_lines(_SAMPLE_LINES)):
+                for record in part.first_records(_SAMPLE_LINES):
                     self._others.update(dict.fromkeys(_paths(record)))
             self._see(name, values.types)
-            self._absences[name] += len(values.kinds) - np.count_nonzero(values.kinds)
+            self._absences[name] += len(values.kinds) - int(np.count_nonzero(values.kinds))
         defaults = self._request.partitions if self._request.names else {}
         return {name: values.column(defaults.get(name)) for name, values in part.columns.items()}
 
@@ -260,7 +260,7 @@ def _parse_with_python(lines: Lines) -> Iterator[tuple[int, object]]:
             raise placed(InputError(TOO_COMPLEX), f"line {number:,}") from error
 
 
-def _paths(record: Any, prefix: str = "", nesting: int = 4) -> Iterator[str]:
+def _paths(record: dict[str, Any], prefix: str = "", nesting: int = 4) -> Iterator[str]:
     for name, value in record.items():
         if isinstance(value, dict) and value and nesting:
             yield from _paths(value, f"{prefix}{name}.", nesting - 1)

@@ -1,7 +1,6 @@
 """What the scanner found in a block of JSON Lines, as columns."""
 
 import json
-import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -22,8 +21,7 @@ MOST_FIELDS = 10_000
 _CHUNK_ROWS = 1 << 16
 _CHUNK_VALUES = 1 << 20
 _FIRST_ROOM = 8
-_LINE_END = re.compile(rb"[\r\n]")
-_TYPES = {
+_TYPES: dict[Kind, type] = {
     Kind.NULL_VALUE: type(None),
     Kind.TEXT: str,
     Kind.BOOLEAN: bool,
@@ -86,10 +84,9 @@ class Scanned(NamedTuple):
     def place(self, row: int) -> str:
         return f"line {self.lines.number_at(self.offsets.item(row)):,}"
 
-    def first_lines(self, count: int) -> Lines:
-        start, *_, stop = self.offsets[:count].tolist() * 2
-        end = _LINE_END.search(self.lines.data, stop)
-        return Lines(self.lines.data[: end.end() if end else None], self.lines.number).after(start)
+    def first_records(self, count: int) -> Iterator[Any]:
+        lines = self.lines.data[self.offsets[0] :].splitlines()[: min(count, len(self.offsets))]
+        return (json.loads(line.decode()) for line in lines if line.strip())
 
 
 def fields_of(names: list[str]) -> list[Field]:
@@ -124,15 +121,15 @@ def scanned(
         if found is None or len(fields) > MOST_FIELDS:
             yield lines.after(start)
             return
-        end, offsets, *arrays = found
+        end, offsets, kinds, starts, stops = found
         if end == start:
             room *= 2
         elif len(offsets):
             if room:
                 names = [name.decode(errors="surrogatepass") for name, _, _ in fields]
             columns = {
-                name: Values(data, text, kinds, starts, stops, kinds_among(kinds))
-                for name, kinds, starts, stops in zip(names, *arrays, strict=False)
+                name: Values(data, text, kinds[at], starts[at], stops[at], kinds_among(kinds[at]))
+                for at, name in enumerate(names)
             }
             yield Scanned(lines, offsets, columns)
         start = end
