@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, BinaryIO, ClassVar, Self, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
+from typing import Any, BinaryIO, ClassVar, Self, TypeVar, cast
 
 from recsketch import _arguments
 from recsketch._groups import budget, readout
 from recsketch._groups.clock import Clock
 from recsketch._groups.figures import Figures, Integers, figures_of
-from recsketch._groups.rows import RowReader, Rows
-from recsketch._groups.store import GroupsDoNotFit, Store
+from recsketch._groups.merging import Terms, merge
+from recsketch._groups.rows import Piece, RowReader, Section
+from recsketch._groups.store import Store
 from recsketch._groups.table import columns_of
 from recsketch._state.lock import Lock
 from recsketch._storage import groups as saved_format
@@ -25,13 +23,26 @@ from recsketch.sketch import RecursiveSketch, _finite_exponent
 Name = TypeVar("Name")
 
 # An update may add this many bytes, or half as many as there are, before it must commit.
-_UNCOMMITTED_BYTES = 2 << 20
+_UNCOMMITTED_BYTES = 1 << 20
+
+
+class _AddedOnDemand:
+    """The store of what `sum` gives. Any other sketch has one of its own, which hides this."""
+
+    def __get__(self, total: SketchMap[Any] | None, kind: type) -> object:
+        if total is None:
+            return self
+        with total._lock:
+            if total._terms:
+                total._store, total._terms = total._terms.added(), None
+            return vars(total)["_store"]
 
 
 class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
     _MAGIC: ClassVar[bytes]
-    _NOUN: ClassVar[str]
     _NAME_COLUMN: ClassVar[str]
+    _terms: Terms | None = None
+    _store = cast(Store, _AddedOnDemand())
 
     def __init__(self, store: Store, clock: Clock | None = None) -> None:
         self._store, self._clock, self._lock = store, clock, Lock()
@@ -46,34 +57,38 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
     def _listing(self) -> tuple[Integers, list[Name]]:
         """The numbers and the names of the groups, in the mapping's order."""
 
-    @abstractmethod
-    def _append(self, rows: Rows) -> None: ...
-
-    def _expired(self) -> NDArray[np.bool_] | None:
-        """Marks the groups that the next commit drops."""
-        return None
-
     def _merged_clock(self, other: Self) -> Clock | None:
         return None
 
     # Reading the stream
 
-    def _update(self, reader: RowReader) -> None:
+    def _reader(self, role: str, names: object, keys: object, weights: object) -> RowReader:
+        return RowReader(role, names, keys, weights, self._store.coder, self.memory)
+
+    def _update(
+        self, reader: RowReader, place: Callable[[Section], Section] = lambda section: section
+    ) -> None:
+        """`place` gives a section the names under which the store keeps its rows."""
+
+        def pieces(sections: Iterable[Section]) -> Iterator[Piece]:
+            for section in sections:
+                yield from reader.pieces(place(section))
+
         if not reader.one_shot:
-            self._add_whole(reader)
+            self._add_whole(pieces(reader))
             return
         done = 0
         try:
-            # The lock is free between batches: an iterator may block, or wait for a query.
-            for rows in reader:
-                self._add_whole([rows])
-                done += len(rows.keys.codes)
+            # The lock is free between sections: an iterator may block, or wait for a query.
+            for section in reader:
+                self._add_whole(pieces([section]))
+                done += section.keys.length
         except Exception as error:
             note_progress(error, done)
             raise
 
-    def _add_whole(self, batches: Iterable[Rows]) -> None:
-        """Add all of the batches or none.
+    def _add_whole(self, pieces: Iterable[Piece]) -> None:
+        """Add all of the pieces or none.
 
         Rows can be rolled back until they are committed. An update that is too long to wait for
         its end takes a copy first, which then costs less than the rows did.
@@ -83,25 +98,21 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
             limit, copied = store.nbytes + max(_UNCOMMITTED_BYTES, store.nbytes // 2), False
             commits = store.commits
             try:
-                for rows in batches:
-                    if not copied and store.nbytes > limit:
-                        store, copied = store.copy(), True
-                    if copied:
-                        self._commit()
-                    self._append(rows)
-                self._commit()
+                for names, keys, weights, _ in pieces:
+                    done = 0
+                    while done < len(keys.codes):
+                        if not copied and store.nbytes > limit:
+                            store, copied = store.copy(), True
+                        if copied:
+                            budget.commit(self._store, self._clock)
+                        done += len(self._store.append(names, keys, weights, done))
+                budget.commit(self._store, self._clock)
             except BaseException:
                 # Ctrl-C during the last commit is seen only after it, when all the rows are in.
                 if copied or store.commits == commits:
                     self._store, self._clock = store, clock
                     store.roll_back()
                 raise
-
-    def _commit(self) -> None:
-        try:
-            budget.commit(self._store, self._expired())
-        except GroupsDoNotFit as error:
-            raise GroupsDoNotFit(error.groups, error.needed, error.memory, self._NOUN) from None
 
     # Queries
 
@@ -123,6 +134,14 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
     def __len__(self) -> int:
         with self._lock:
             return len(self._store)
+
+    def items(self) -> ItemsView[Name, RecursiveSketch]:
+        """The names and their sketches as they are now, whatever is added or dropped later."""
+        return ItemsView(self.copy())
+
+    def values(self) -> ValuesView[RecursiveSketch]:
+        """The sketches as they are now, whatever is added or dropped later."""
+        return ValuesView(self.copy())
 
     def table(
         self, moments: float | Iterable[float] = (), *, confidence: float = 0.95
@@ -194,7 +213,8 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
     @property
     def seed(self) -> int:
         """The seed of every sketch."""
-        return self._store.seed
+        terms = self._terms
+        return (terms.base if terms else self._store).seed
 
     # Combining
 
@@ -208,15 +228,33 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
         """
         first, second = self._locks_with(other)
         with first, second:
-            merged = self._plus(other)
-            self._store, self._clock = merged._store, merged._clock
+            clock = self._merged_clock(other)
+            self._store, self._clock = merge(self._store, other._store, clock), clock
 
     def __add__(self, other: Self) -> Self:
         if not isinstance(other, SketchMap):
             return NotImplemented
         first, second = self._locks_with(other)
         with first, second:
-            return self._plus(other)
+            addend, clock = other._store, self._merged_clock(other)
+            if self._terms:
+                return self._of_terms(self._terms.plus(addend, clock), clock)
+            store = self._store.copy(min(self.memory, other.memory))
+            return self._of(merge(store, addend, clock), clock)
+
+    def __radd__(self, zero: int) -> Self:
+        """`sum` starts from 0."""
+        if type(zero) is not int or zero:
+            return NotImplemented
+        with self._lock:
+            return self._of_terms(Terms.of(self._store.copy()), self._clock)
+
+    @classmethod
+    def _of_terms(cls, terms: Terms, clock: Clock | None) -> Self:
+        total = cls._of(terms.base, clock and clock.copy())
+        del total._store
+        total._terms = terms
+        return total
 
     def _locks_with(self, other: Self) -> list[Lock]:
         if not isinstance(other, SketchMap) or other._MAGIC != self._MAGIC:
@@ -228,13 +266,6 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
             )
         # Every thread takes two locks in the same order, so none can deadlock.
         return sorted([self._lock, other._lock], key=id)
-
-    def _plus(self, other: Self) -> Self:
-        clock = self._merged_clock(other)
-        merged = self._of(self._store.copy(min(self.memory, other.memory)), clock)
-        merged._store.absorb(other._store)
-        merged._commit()
-        return merged
 
     # Storing
 

@@ -10,7 +10,7 @@ from recsketch import _arguments
 from recsketch._groups import readout
 from recsketch._groups.demand import demand
 from recsketch._groups.figures import Integers
-from recsketch._groups.rows import RowReader, Rows
+from recsketch._groups.single import add_row
 from recsketch._groups.store import GroupsDoNotFit, Store
 from recsketch._keys import HASHED, UnknownKey
 from recsketch._sketch_map import SketchMap
@@ -44,7 +44,7 @@ class GroupedSketch(SketchMap[Any]):
     (['shop', 'blog'], array([2., 1.]))
     """
 
-    _MAGIC, _NOUN, _NAME_COLUMN = GROUPS_MAGIC, "group", "group"
+    _MAGIC, _NAME_COLUMN = GROUPS_MAGIC, "group"
 
     def __init__(self, memory: int | str = "256MiB", seed: int = 0) -> None:
         super().__init__(Store(_arguments.memory_bytes(memory), _arguments.seed_number(seed)))
@@ -69,7 +69,7 @@ class GroupedSketch(SketchMap[Any]):
         ValueError
             If the groups cannot fit in `memory` even at their smallest.
         """
-        reader = RowReader("groups", groups, keys, weights, self._store.coder)
+        reader = self._reader("groups", groups, keys, weights)
         try:
             self._update(reader)
         except GroupsDoNotFit:
@@ -79,8 +79,25 @@ class GroupedSketch(SketchMap[Any]):
             with self._lock:
                 raise demand(self._store, reader) from None
 
-    def _append(self, rows: Rows) -> None:
-        self._store.append(rows.names, rows.keys, rows.weights)
+    def add(self, group: Any, key: Any, weight: int = 1) -> None:
+        """Add one key to one group. For whole columns `update` is far faster.
+
+        Parameters
+        ----------
+        group, key : object
+            As in `update`.
+        weight : int
+            How often the key counts. A negative one deletes.
+
+        Examples
+        --------
+        >>> sent = GroupedSketch()
+        >>> sent.add("/cart", "ann", 512)
+        >>> sent["/cart"].total
+        512
+        """
+        with self._lock:
+            add_row(self._store, group, key, weight)
 
     def _number_of(self, name: object) -> int:
         if isinstance(name, UnknownKey):

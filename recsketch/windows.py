@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import heapq
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from os import PathLike
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,27 +14,24 @@ from numpy.typing import NDArray
 
 from recsketch import _arguments
 from recsketch._errors import RefusalError, option
-from recsketch._groups import readout, steps
+from recsketch._groups import budget, readout
 from recsketch._groups.clock import Clock
 from recsketch._groups.figures import Integers
-from recsketch._groups.rows import RowReader, Rows
+from recsketch._groups.rows import Section
+from recsketch._groups.single import add_event
 from recsketch._groups.store import Store
 from recsketch._keys import NATURAL
-from recsketch._keys.columns import Cells
+from recsketch._keys.columns import Cells, Column
 from recsketch._sketch_map import SketchMap
 from recsketch._storage.framing import WINDOWS_MAGIC
 from recsketch._time import instants as times
+from recsketch._time.events import EventTimes, outside_note
 from recsketch._time.instants import MICROSECOND
 from recsketch.comparison import Comparison
 from recsketch.estimate import Estimate
 from recsketch.sketch import RecursiveSketch
 
 __all__ = ["Change", "WindowedSketch"]
-
-_UNITS_ADVICE = (
-    "A number is read as seconds since 1970; for milliseconds, pass "
-    'numpy.asarray(times, "datetime64[ms]")'
-)
 
 
 class Change(NamedTuple):
@@ -55,6 +53,21 @@ class Change(NamedTuple):
     keys: list[tuple[Any, Estimate]]
 
 
+def _size_of_change(change: tuple[datetime, datetime, Comparison]) -> tuple[float, float]:
+    """First by the drift that chance cannot explain, as that of a short step is very uncertain."""
+    return change[2].drift.low, change[2].drift.value
+
+
+def _names(steps: Integers) -> Column:
+    """The store knows a step by its number in two's complement."""
+    codes = np.ascontiguousarray(steps).view(np.uint64)
+    return Column(
+        len(codes),
+        lambda rows: Cells(codes[rows], NATURAL, None),
+        words=lambda rows: (codes[rows], None),
+    )
+
+
 class WindowedSketch(SketchMap[datetime]):
     """A mapping from the start of each step of time to the `RecursiveSketch` of its keys.
 
@@ -67,11 +80,14 @@ class WindowedSketch(SketchMap[datetime]):
         The length of a step, such as "5min" or "1d".
     keep : timedelta or str, optional
         How much history to keep, counted back from the end of the current step. Older steps are
-        dropped. A few events far ahead of all others do not change which step is current.
+        dropped. A minority of events far ahead of the others does not change which is current.
     memory : int or str
         The cap on all steps together.
     seed : int
         Sketches combine only if they have the same seed.
+    clock : callable, optional
+        Such as `time.time`. It then tells which step is current, in place of the events. Copies and
+        sums keep it. Saved bytes and pickles do not, so `load` and `from_bytes` take it too.
 
     Examples
     --------
@@ -83,9 +99,8 @@ class WindowedSketch(SketchMap[datetime]):
     [('c', <Estimate 2 (exact)>)]
     """
 
-    _MAGIC, _NOUN, _NAME_COLUMN = WINDOWS_MAGIC, "step", "start"
+    _MAGIC, _NAME_COLUMN = WINDOWS_MAGIC, "start"
     _clock: Clock
-    _out_of_range = 0
 
     def __init__(
         self,
@@ -93,14 +108,50 @@ class WindowedSketch(SketchMap[datetime]):
         keep: timedelta | np.timedelta64 | str | None = None,
         memory: int | str = "256MiB",
         seed: int = 0,
+        *,
+        clock: Callable[[], Any] | None = None,
     ) -> None:
         step = times.duration_of(every, "every")
-        clock = Clock(step, 0 if keep is None else times.duration_of(keep, "keep"))
-        if 0 < clock.keep < step:
+        history = 0 if keep is None else times.duration_of(keep, "keep")
+        if 0 < history < step:
             raise ValueError(f"keep must be at least one step of {every}, not {keep}")
-        super().__init__(
-            Store(_arguments.memory_bytes(memory), _arguments.seed_number(seed)), clock
-        )
+        store = Store(_arguments.memory_bytes(memory), _arguments.seed_number(seed))
+        super().__init__(store, Clock(step, history))
+        self._following(clock)
+
+    def _following(self, clock: Callable[[], Any] | None) -> Self:
+        if clock is not None and not callable(clock):
+            raise TypeError(f"clock must be a function such as time.time, not {clock!r}")
+        self._clock.source = clock
+        return self
+
+    @classmethod
+    def from_bytes(
+        cls, data: bytes | bytearray | memoryview, *, clock: Callable[[], Any] | None = None
+    ) -> Self:
+        """The sketch that `to_bytes` gave. Damaged or foreign bytes raise ValueError.
+
+        Parameters
+        ----------
+        data : bytes, bytearray or memoryview
+            All of the bytes, and no others.
+        clock : callable, optional
+            As for a new sketch.
+        """
+        return super().from_bytes(data)._following(clock)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], *, clock: Callable[[], Any] | None = None) -> Self:
+        """The sketch that `save` wrote. A damaged or foreign file raises ValueError.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to read.
+        clock : callable, optional
+            As for a new sketch.
+        """
+        return super().load(path)._following(clock)
 
     def update(self, times: Any, keys: Any, weights: Any = None) -> None:
         """Add each key to the sketch of its event's step. Events may come in any order.
@@ -111,54 +162,74 @@ class WindowedSketch(SketchMap[datetime]):
         Parameters
         ----------
         times : array, column or iterable
-            Timestamps or dates of any library, seconds since 1970, or ISO 8601 text. A time
-            without a zone is in UTC. An event whose time is missing is counted in `untimed`, and
-            so, with a warning, is one outside the years 1 to 9999.
+            Timestamps or dates of any library, seconds since 1970, or text as `scan` reads it. A
+            time without a zone is in UTC. An event whose time is missing is counted in `untimed`,
+            and so, with a warning, is one outside the years 1 to 9999.
         keys : array, column, table or iterable
             One for each event, as for `RecursiveSketch.update`.
         weights : array, column or iterable of int, optional
             How often each key counts. Negative ones delete.
         """
-        before = self._out_of_range
-        self._update(RowReader("times", times, keys, weights, self._store.coder))
-        if count := self._out_of_range - before:
-            warnings.warn(
-                f"times outside the years 1 to 9999 are counted in `untimed`: {count:,} in this "
-                f"update. {_UNITS_ADVICE}",
-                stacklevel=2,
-            )
+        events = EventTimes(times, self._store.coder)
 
-    def _append(self, rows: Rows) -> None:
-        clock, count = self._clock, len(rows.keys.codes)
-        found = steps.steps_of(
-            rows.names,
-            self._store.coder,
-            clock.every,
-            lambda label, position: times.event_time(label, rows.position + position),
-        )
-        rows = rows._replace(names=Cells(found.view(np.uint64), NATURAL, None))
-        if found.min() <= steps.OUT_OF_RANGE:
-            timed = np.flatnonzero(found > steps.OUT_OF_RANGE)
-            outside = int(np.count_nonzero(found == steps.OUT_OF_RANGE))
-            if outside > 1 and not len(timed) and clock.first is None:
-                raise RefusalError(f"the times lie outside the years 1 to 9999. {_UNITS_ADVICE}")
-            self._out_of_range += outside
-            clock.untimed += count - len(timed)
-            rows = rows.take(timed)
-        late = clock.advance(rows.names.codes.view(np.int64))
-        if late.any():
-            rows = rows.take(np.flatnonzero(~late))
-        self._store.append(rows.names, rows.keys, rows.weights)
+        def place(section: Section) -> Section:
+            clock = self._clock
+            found = events.read(section.names, section.position, are_first=clock.now is None)
+            clock.to_steps(found)
+            kept = clock.advance(found)
+            return section._replace(names=_names(found), chosen=None if kept.all() else kept)
+
+        self._update(self._reader("times", events.values, keys, weights), place)
+        for note in events.notes():
+            warnings.warn(note, stacklevel=2)
+
+    def add(self, time: Any, key: Any, weight: int = 1) -> None:
+        """Add one event. For whole columns `update` is far faster.
+
+        Parameters
+        ----------
+        time, key : object
+            As in `update`.
+        weight : int
+            How often the key counts. A negative one deletes.
+
+        Examples
+        --------
+        >>> import time
+        >>> visits = WindowedSketch("1min", keep="1h", clock=time.time)
+        >>> visits.add(time.time(), "ann")
+        >>> visits.last("5min").distinct()
+        <Estimate 1 (exact)>
+        """
+        with self._lock:
+            is_outside = add_event(self._store, self._clock, time, key, weight)
+        if is_outside:
+            warnings.warn(outside_note(1), stacklevel=2)
+
+    def _add_steps(
+        self, found: Integers, keys: Any, weights: Any, chosen: NDArray[np.intp]
+    ) -> None:
+        """Add the `chosen` rows to the steps with these numbers. The clock does not move."""
+        is_chosen = np.zeros(len(found), np.bool_)
+        is_chosen[chosen] = True
+
+        def place(section: Section) -> Section:
+            rows = slice(section.position, section.position + section.keys.length)
+            self._clock.saw(int(found[chosen].min()))
+            return section._replace(names=_names(found[rows]), chosen=is_chosen[rows])
+
+        if len(chosen):
+            self._update(self._reader("times", found, keys, weights), place)
+
+    def _move_to(self, step: int) -> None:
+        """Make this step current, ahead or back, and drop those that are then too old."""
+        with self._lock:
+            self._clock.move_to(step)
+            budget.commit(self._store, self._clock)
 
     def _steps(self) -> Integers:
         """The step of each group of the store."""
         return readout.name_codes(self._store)[0].view(np.int64)
-
-    def _expired(self) -> NDArray[np.bool_] | None:
-        if (oldest := self._clock.oldest) is None:
-            return None
-        expired = self._steps() < oldest
-        return expired if expired.any() else None
 
     def _merged_clock(self, other: Self) -> Clock:
         if self.every != other.every:
@@ -171,7 +242,7 @@ class WindowedSketch(SketchMap[datetime]):
 
     def _number_of(self, name: object) -> int:
         try:
-            step, offset = divmod(times.instant_of(name, "a start"), self._clock.every)
+            step, offset = divmod(times.instants_of([name], "a start")[0], self._clock.every)
         except (TypeError, ValueError):
             return -1
         return -1 if offset or abs(step) >> 63 else self._store.find(step % 2**64, NATURAL)
@@ -203,7 +274,7 @@ class WindowedSketch(SketchMap[datetime]):
     def last(self, duration: timedelta | np.timedelta64 | str) -> RecursiveSketch:
         """The sketch of the latest steps, up to the end of the current one.
 
-        The events tell which step is current, not the computer's clock.
+        The `clock` tells which step is current or, if there is none, the bulk of recent events.
 
         Parameters
         ----------
@@ -219,15 +290,14 @@ class WindowedSketch(SketchMap[datetime]):
                 f"use {' or '.join(nearest)}"
             )
         with self._lock:
-            clock = self._clock
-            now = min(clock.ahead, default=0) if clock.now is None else clock.now
+            now = self._clock.current(self._steps())
             return self._range(now + 1 - count, now + 1)
 
     def _bound(self, time: object, name: str) -> int | None:
         if time is None:
             return None
         every = self._clock.every
-        step, offset = divmod(times.instant_of(time, name), every)
+        step, offset = divmod(times.instants_of([time], name)[0], every)
         if offset:
             raise ValueError(
                 f"{name} lies inside a step of {times.duration_text(every)}: the nearest bounds "
@@ -260,9 +330,9 @@ class WindowedSketch(SketchMap[datetime]):
     def changes(self, n: int = 5, *, confidence: float = 0.95) -> list[Change]:
         """The steps whose mix of keys differs most from that of the step before.
 
-        They are ranked by Jensen–Shannon divergence, so a change of volume alone does not count.
-        Steps without keys are passed over, and so is a step of one key with no step on either
-        side, which is what a wrong timestamp leaves.
+        They are ranked by `Comparison.drift`, so neither a change of volume nor the luck of a step
+        with few events counts. Steps without keys are passed over, and so is a step of one key with
+        no step on either side, which is what a wrong timestamp leaves.
 
         Parameters
         ----------
@@ -278,7 +348,7 @@ class WindowedSketch(SketchMap[datetime]):
         """
         n, z = _arguments.at_least(n, "n", 0), _arguments.z_score(confidence)
         with self._lock:
-            found = heapq.nlargest(n, self._comparisons(z), lambda c: c[2].jensen_shannon.value)
+            found = heapq.nlargest(n, self._comparisons(z), _size_of_change)
         return [Change(*change, change[2].top()) for change in found]
 
     def _comparisons(self, z: float) -> Iterator[tuple[datetime, datetime, Comparison]]:

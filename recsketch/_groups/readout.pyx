@@ -9,7 +9,7 @@ from recsketch._groups.directory cimport SKETCHED, Group, name_size
 from recsketch._groups.records cimport Record, read_record
 from recsketch._groups.store cimport Store, pour
 from recsketch._groups.summary cimport add_sums, remove_missing, select_heaviest
-from recsketch._groups.tally cimport Tally, add_up, free_tally, new_tally, read_log, tally_group
+from recsketch._groups.compaction cimport NetCounts, add_up, free_net, new_net, read_log, compact_group
 from recsketch._kernels.hash.codes cimport HASHED, NO_KEY
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.coder cimport KeyCoder
@@ -129,17 +129,17 @@ def state_of(Store store not None, numbers):
 
 def add_logs(Store store not None, numbers, state):
     """Add the rows in the logs of these groups to a State that the caller holds."""
-    cdef Tally tally = new_tally(store.directory.secret)
+    cdef NetCounts net = new_net(store.directory.secret)
     try:
         for number in numbers:
-            if tally.count > POURED_RECORDS:
-                add_up(&tally)
-                pour(&tally, state)
-            read_log(&tally, group_at(store, number))
-        add_up(&tally)
-        pour(&tally, state)
+            if net.count > POURED_RECORDS:
+                add_up(&net)
+                pour(&net, state)
+            read_log(&net, group_at(store, number))
+        add_up(&net)
+        pour(&net, state)
     finally:
-        free_tally(&tally)
+        free_net(&net)
 
 
 def exact_figures(Store store not None, numbers, orders, size_t top):
@@ -162,21 +162,21 @@ def exact_figures(Store store not None, numbers, orders, size_t top):
     cdef const double* powers = <const double*>data_of(orders, 8 * order_count)
     cdef list top_keys = [], top_counts = []
     cdef const Group* group
-    cdef Tally tally = new_tally(store.directory.secret)
+    cdef NetCounts net = new_net(store.directory.secret)
     try:
         for row in range(rows):
             group = group_at(store, chosen[row])
             if group.flags & SKETCHED:
                 continue
-            tally_group(&tally, group)
-            counts[4 * row + 1] = remove_missing(&tally)
-            add_sums(&tally, powers, order_count, counts + 4 * row, sums + (1 + order_count) * row)
-            top_sizes[row] = min(top, tally.count)
+            compact_group(&net, group)
+            counts[4 * row + 1] = remove_missing(&net)
+            add_sums(&net, powers, order_count, counts + 4 * row, sums + (1 + order_count) * row)
+            top_sizes[row] = min(top, net.count)
             if top_sizes[row]:
-                select_heaviest(tally.records, tally.count, top_sizes[row])
+                select_heaviest(net.records, net.count, top_sizes[row])
             for i in range(<size_t>top_sizes[row]):
-                top_keys.append(key_of(store.coder, tally.records + i))
-                top_counts.append(tally.records[i].count)
+                top_keys.append(key_of(store.coder, net.records + i))
+                top_counts.append(net.records[i].count)
     finally:
-        free_tally(&tally)
+        free_net(&net)
     return (*arrays, top_keys, top_counts)

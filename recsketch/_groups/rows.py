@@ -2,38 +2,50 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from recsketch._core import Holder
-from recsketch._keys import NO_KEY, KeyCoder
-from recsketch._keys.columns import Cells
+from recsketch._groups.pairs import pair_words
+from recsketch._keys import KeyCoder
+from recsketch._keys.columns import Cells, Column, Mask, Rows, coded_column, row_positions
 from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
+from recsketch._keys.tally import FEWEST_ROWS, Tally
 from recsketch._keys.weights import WeightReader
 
+Weights = NDArray[np.int64] | None
 
-class Rows(NamedTuple):
-    """A batch of rows, valid until the next is asked for. Missing values are still in place."""
+
+class Section(NamedTuple):
+    """Successive rows, valid until the next are asked for. Both columns have words."""
+
+    names: Column
+    keys: Column
+    weights: Weights
+    """A missing key has the weight 1."""
+    position: int
+    """How many rows came before."""
+    chosen: Mask | None = None
+    """The other rows are left out."""
+
+
+class Piece(NamedTuple):
+    """What a store takes: rows of a section, each perhaps with the weights of later equal ones."""
 
     names: Cells
     keys: Cells
-    weights: NDArray[np.int64] | None
-    position: int
-    """How many rows came before."""
-
-    def take(self, positions: NDArray[np.intp]) -> "Rows":
-        weights = None if self.weights is None else self.weights.take(positions)
-        return Rows(self.names.take(positions), self.keys.take(positions), weights, self.position)
+    weights: Weights
+    rows: Rows
 
 
 class RowReader:
     """Checks what can be checked without reading. `role` is what the errors call the names."""
 
     def __init__(
-        self, role: str, names: object, keys: object, weights: object, coder: KeyCoder
+        self, role: str, names: object, keys: object, weights: object, coder: KeyCoder, memory: int
     ) -> None:
         given = {role: names, "keys": keys} | ({} if weights is None else {"weights": weights})
         opened = {name: _open(items, coder, name) for name, items in given.items()}
@@ -48,25 +60,66 @@ class RowReader:
         self.one_shot = bool(iterators)
         self.names, self._keys, self._weights = opened[role], opened["keys"], opened.get("weights")
         self._role, self._coder = role, coder
+        # Longer sections have more repeats to add up, but their weights and times take memory.
+        self._most_rows = min(max(memory // 64, 1 << 16), 1 << 20)
+        self._tally = Tally()
 
-    def __iter__(self) -> Iterator[Rows]:
+    def __iter__(self) -> Iterator[Section]:
         names, keys = _Cursor(self.names, self._role), _Cursor(self._keys, "keys")
-        weights = WeightReader(self._weights.chunks(), self._coder) if self._weights else None
-        done = 0
-        while count := min(names.available(), keys.available()):
-            some_keys, some_weights = keys.take(count), None
-            if weights:
-                some_weights = weights.take(
-                    count, np.broadcast_to(some_keys.kinds != NO_KEY, count)
-                )
-            yield Rows(names.take(count), some_keys, some_weights, done)
+        reader = WeightReader(self._weights.chunks(), self._coder) if self._weights else None
+        done, self._tally = 0, Tally()
+        while count := min(names.available(), keys.available(), self._most_rows):
+            some_keys = keys.take(count)
+            weights = _weights_of(some_keys, reader) if reader else None
+            yield Section(names.take(count), some_keys, weights, done)
             done += count
         if names.available():
             raise ValueError(f"there are more {self._role} than the {done} keys")
         if keys.available():
             raise ValueError(f"there are more keys than the {done} {self._role}")
-        if weights:
-            weights.finish()
+        if reader:
+            reader.finish()
+
+    def pieces(self, section: Section) -> Iterator[Piece]:
+        """The chosen rows of a section in order of first appearance, with repeats added up."""
+        names, keys, _, _, chosen = section
+        step = min(names.step, keys.step)
+        for rows, weights in self._summed(section, keys._replace(step=step).slices()):
+            if isinstance(rows, slice):
+                if chosen is None or chosen[rows].all():
+                    yield Piece(names.read(rows), keys.read(rows), weights, rows)
+                    continue
+                weights = None if weights is None else weights[chosen[rows]]
+                rows = row_positions(rows)[chosen[rows]]
+            for start in range(0, len(rows), step):
+                some = slice(start, start + step)
+                some_weights = None if weights is None else weights[some]
+                yield Piece(names.read(rows[some]), keys.read(rows[some]), some_weights, rows[some])
+
+    def _summed(self, section: Section, slices: Iterator[slice]) -> Iterator[tuple[Rows, Weights]]:
+        names, keys, weights, _, chosen = section
+        assert names.words and keys.words
+        # A tally passes over a row of weight 0, which must still make its group.
+        is_summed = keys.length >= FEWEST_ROWS and (weights is None or weights.all())
+        self._tally.begin(keys.length)
+        for rows in slices:
+            some_weights = None if weights is None else weights[rows]
+            if is_summed:
+                words = pair_words(names.words(rows), keys.words(rows))
+                valid = None if chosen is None else chosen[rows]
+                yield from (piece[:2] for piece in self._tally.add(words, valid, some_weights))
+            else:
+                yield rows, some_weights
+
+
+def _weights_of(keys: Column, reader: WeightReader) -> NDArray[np.int64]:
+    assert keys.words
+    weights = np.ones(keys.length, np.int64)
+    for rows in keys.slices():
+        present = keys.words(rows)[1]
+        found = reader.take(rows.stop - rows.start, present)
+        np.copyto(weights[rows], found, where=True if present is None else present)
+    return weights
 
 
 def _open(items: object, coder: KeyCoder, role: str) -> Container:
@@ -79,28 +132,52 @@ def _open(items: object, coder: KeyCoder, role: str) -> Container:
     return open_container(items, coder, role)
 
 
+def _with_words(container: Container) -> Iterator[Column]:
+    """Where a column has no words of its own, its codes stand for them."""
+    for part in container.parts():
+        if isinstance(part, Column) and part.words:
+            yield from [part] if part.length else []
+        else:
+            yield from map(_coded, part.chunks() if isinstance(part, Column) else [part])
+
+
+def _coded(cells: Cells) -> Column:
+    column = coded_column(cells)
+    assert column.words
+    codes, valid = column.words(slice(0, column.length))
+    return column._replace(words=lambda rows: (codes[rows], None if valid is None else valid[rows]))
+
+
 class _Cursor:
-    """Hands out a container's cells in other amounts than its own chunks."""
+    """Hands out a container's rows in other amounts than its own columns."""
 
     def __init__(self, container: Container, role: str) -> None:
-        self._chunks, self._role = container.chunks(), role
-        self._cells: Cells | None = None
+        self._columns, self._role = _with_words(container), role
+        self._column: Column | None = None
         self._used = 0
 
     def available(self) -> int:
-        if self._cells is None or self._used == len(self._cells.codes):
+        if self._column is None or self._used == self._column.length:
             try:
-                self._cells, self._used = next(self._chunks, None), 0
+                self._column, self._used = next(self._columns, None), 0
             except (TypeError, ValueError) as error:
                 # Every container is read as keys, and its errors speak of keys.
                 if self._role != "keys" and type(error) in (TypeError, ValueError):
                     error.args = (f"in {self._role}: {error}",)
                 raise
-        return 0 if self._cells is None else len(self._cells.codes) - self._used
+        return 0 if self._column is None else self._column.length - self._used
 
-    def take(self, count: int) -> Cells:
-        assert self._cells is not None
+    def take(self, count: int) -> Column:
+        assert self._column is not None and self._column.words
+        (length, read, step), words, start = self._column[:3], self._column.words, self._used
         self._used += count
-        if count == len(self._cells.codes):
-            return self._cells
-        return self._cells.take(np.arange(self._used - count, self._used))
+        if count == length:
+            return self._column
+
+        def shifted(rows: Any) -> Any:
+            is_slice = isinstance(rows, slice)
+            return slice(start + rows.start, start + rows.stop) if is_slice else start + rows
+
+        return Column(
+            count, lambda rows: read(shifted(rows)), step, lambda rows: words(shifted(rows))
+        )

@@ -10,6 +10,7 @@ from recsketch._core import State
 from recsketch._groups import readout
 from recsketch._groups.rows import RowReader
 from recsketch._groups.store import Store
+from recsketch._keys.columns import row_positions
 
 # This many rows are sorted into groups at a time.
 _RUN = 1 << 20
@@ -24,21 +25,25 @@ def split(groups: object, keys: object, weights: object, seed: int, states_of: S
     gives the State of each. A group that cannot be a key raises TypeError before any State changes.
     """
     store = Store(MOST_MEMORY, seed)
-    reader = RowReader("groups", groups, keys, weights, store.coder)
+    reader = RowReader("groups", groups, keys, weights, store.coder, MOST_MEMORY)
     if (reader.names.length or 0) > _RUN:
         for _ in reader.names.chunks():
             pass
     first_rows: list[NDArray[np.intp]] = []
     start = 0
-    for rows in reader:
-        if rows.position - start >= _RUN:
+    for section in reader:
+        if section.position - start >= _RUN:
             _pour(store, first_rows, states_of)
-            store, first_rows, start = Store(MOST_MEMORY, seed), [], rows.position
-        known = len(store)
-        numbers = store.append(rows.names, rows.keys, rows.weights)
-        # Groups are numbered as they appear, so each new one raises the greatest number so far.
-        greatest = np.maximum.accumulate(numbers)
-        first_rows.append(rows.position + greatest.searchsorted(np.arange(known, len(store))))
+            store, first_rows, start = Store(MOST_MEMORY, seed), [], section.position
+        for piece in reader.pieces(section):
+            known, done, parts = len(store), 0, []
+            while done < len(piece.keys.codes):
+                parts.append(store.append(piece.names, piece.keys, piece.weights, done))
+                done += len(parts[-1])
+            # Groups are numbered as they appear, so each new one raises the greatest number so far.
+            greatest = np.maximum.accumulate(np.concatenate(parts))
+            found = greatest.searchsorted(np.arange(known, len(store)))
+            first_rows.append(section.position + row_positions(piece.rows)[found])
     if first_rows:
         _pour(store, first_rows, states_of)
 

@@ -1,12 +1,12 @@
 """The rows of all groups. budget.pyx keeps them within the cap.
 
-`append` and `absorb` only lengthen logs, so `roll_back` can undo them until `budget.commit`.
+New rows only lengthen logs, so `roll_back` can undo them until `budget.commit`.
 """
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_RawFree
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT32_MAX, INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport llabs
 from libc.string cimport memcpy
 
@@ -14,8 +14,8 @@ from recsketch._groups.directory cimport (
     DIRTY, SKETCHED, TOUCHED, Directory, Group, add_group, free_log, home_slot, index_bytes,
     name_size, reallocated, reindex, reserve_groups, resize_log, slot_of
 )
-from recsketch._groups.records cimport Record, read_record, record_size, write_front
-from recsketch._groups.tally cimport LOOKAHEAD, Tally
+from recsketch._groups.records cimport Record, read_record, record_size, write_front, write_record
+from recsketch._groups.compaction cimport LOOKAHEAD, NetCounts
 from recsketch._kernels.hash.codes cimport HASHED, NO_KEY
 from recsketch._kernels.hash.field cimport prefetch
 from recsketch._keys.buffers cimport data_of
@@ -28,13 +28,14 @@ import numpy as np
 
 from recsketch._arguments import LEAST_MEMORY
 from recsketch._errors import RefusalError, option
-from recsketch._keys import WEIGHT_LIMIT, Batch
+from recsketch._keys import WEIGHT_LIMIT, Batch, as_weight
 
 cdef uint64_t MOST_WEIGHT = WEIGHT_LIMIT
 cdef uint64_t SECRET = int.from_bytes(os.urandom(8), "little")
 
 cdef enum:
     FIRST_ROWS_BYTES = 112
+    LEAST_ROOM = 1 << 19  # for the rows between two commits
     LONGEST_LABEL = 1 << 30
 
 
@@ -81,10 +82,21 @@ cdef class CellReader:
     cdef inline int label(self, size_t position, Record* record, Label* label) except -1:
         if record.kind == HASHED:
             self.labeller.view(position, label)
-            if label.size >= LONGEST_LABEL:
-                raise RefusalError("a key or a group may be 1 GiB long at most")
-            record.label_size = <uint32_t>label.size + 1
+            record.label_size = checked_size(label.size + 1)
         return 0
+
+
+cdef inline uint32_t checked_size(size_t size) except 0:
+    if size > LONGEST_LABEL:
+        raise RefusalError("a key or a group may be 1 GiB long at most")
+    return <uint32_t>size
+
+
+cdef inline bytes label_record(KeyCoder coder, key, Record* record):
+    """Returns the label, which the caller keeps alive."""
+    cdef bytes label = coder.label(key) if record.kind == HASHED else b""
+    record.label, record.label_size = label, checked_size(len(label)) if label else 0
+    return label
 
 
 cdef inline void write_labelled(uint8_t* out, const Record* record, const Label* label) noexcept:
@@ -94,29 +106,35 @@ cdef inline void write_labelled(uint8_t* out, const Record* record, const Label*
         memcpy(out + 1, label.payload, label.size)
 
 
-cdef int number_rows(
-    Directory* directory, CellReader names, size_t count, size_t spare, uint32_t* numbers
-) except -1:
-    """The number of each row's group, which is made, with `spare` bytes, if it is new."""
+cdef size_t number_rows(
+    Directory* directory, CellReader names, size_t start, size_t stop, size_t spare, size_t room,
+    uint32_t* numbers,
+) except 0:
+    """The number of each row's group, which is made, with `spare` bytes, if it is new.
+
+    Returns the row at which it stopped: `stop`, or sooner once new groups have taken `room` bytes.
+    """
     cdef Record name
     cdef Label label
     cdef Group* group
     cdef uint32_t slot
-    cdef size_t i
-    for i in range(count):
-        if directory.count >> 12 and i + 2 * LOOKAHEAD < count:  # fewer groups stay in the cache
+    cdef size_t i, limit = directory.log_bytes + room
+    for i in range(start, stop):
+        if directory.count >> 12 and i + 2 * LOOKAHEAD < stop:  # fewer groups stay in the cache
             prefetch(home_slot(directory, names.codes[i + 2 * LOOKAHEAD]))
             slot = home_slot(directory, names.codes[i + LOOKAHEAD])[0]
             prefetch(directory.groups + slot - (slot > 0))
         names.identify(i, &name)
         slot = slot_of(directory, name.code, name.kind)[0]
         if not slot:
+            if directory.log_bytes > limit:
+                return i
             names.label(i, &name, &label)
             group = add_group(directory, name.code, name.kind, record_size(&name) + spare)
             write_labelled(group.log, &name, &label)
             group.used, slot = <uint32_t>record_size(&name), <uint32_t>directory.count
-        numbers[i] = slot - 1
-    return 0
+        numbers[i - start] = slot - 1
+    return stop
 
 
 @cython.final
@@ -127,7 +145,7 @@ cdef class Store:
     def __cinit__(self, uint64_t memory, uint64_t seed):
         self.memory, self.seed, self.coder, self.states = memory, seed, KeyCoder(seed), {}
         self.share = 1 << (<object>memory).bit_length() - 1
-        self.directory.secret = SECRET
+        self.directory.secret, self.swept[0] = SECRET, INT64_MAX
         reserve_groups(&self.directory, 0)
         reindex(&self.directory, 0)
 
@@ -144,52 +162,83 @@ cdef class Store:
 
     @property
     def nbytes(self):
-        return (
-            FIXED_BYTES + index_bytes(self.directory.count) + self.directory.log_bytes
-            + self.state_bytes
-        )
+        return self.size()
+
+    cdef size_t size(self) noexcept:
+        cdef Directory* directory = &self.directory
+        return FIXED_BYTES + index_bytes(directory.count) + directory.log_bytes + self.state_bytes
 
     def find(self, uint64_t code, uint8_t kind):
         """The number of the group with this name, or -1."""
         return <int64_t>slot_of(&self.directory, code, kind)[0] - 1
 
-    def append(self, names, keys, weights):
-        """Sort rows into their groups, and return the number of each row's group.
+    def append(self, names, keys, weights, size_t start=0):
+        """Sort the rows from `start` into their groups, and return the number of each one's group.
 
         `names` and `keys` are Cells of one length, and `weights` is None or an array of int64.
+        Long keys would pass the cap many times over, so it may stop early, after one row at least.
         """
-        cdef size_t i, count = len(keys.codes)
+        cdef size_t i, count = len(keys.codes), room = max(self.memory // 4, <size_t>LEAST_ROOM)
         cdef CellReader reader = CellReader(keys, count)
         cdef const int64_t* counts = NULL
         if weights is not None:
             counts = <const int64_t*>data_of(weights, 8 * count)
-        number_array = np.empty(count, np.uint32)
+        if start >= count:
+            return np.empty(0, np.uint32)
+        number_array = np.empty(count - start, np.uint32)
         cdef uint32_t* numbers = <uint32_t*>data_of(number_array, 0)
         # Among many groups, moving a log costs several cache misses. So a new one gets room.
-        cdef size_t spare = FIRST_ROWS_BYTES if 4 * self.nbytes < 3 * self.memory else 0
-        number_rows(&self.directory, CellReader(names, count), count, spare, numbers)
+        cdef size_t spare = FIRST_ROWS_BYTES if 4 * self.size() < 3 * self.memory else 0
+        cdef CellReader name_reader = CellReader(names, count)
+        count = number_rows(&self.directory, name_reader, start, count, spare, room, numbers) - start
+        cdef size_t limit = self.directory.log_bytes + room
         cdef Group* groups = self.directory.groups
         cdef Group* ahead
         cdef Record record
         cdef Label label
         for i in range(count):
+            if self.directory.log_bytes > limit:
+                return number_array[:i]
             if i + 2 * LOOKAHEAD < count:
                 prefetch(groups + numbers[i + 2 * LOOKAHEAD])
                 ahead = groups + numbers[i + LOOKAHEAD]
                 prefetch(ahead.log + ahead.used)
                 prefetch(ahead.log + min(ahead.used + 24, ahead.capacity))
-            reader.identify(i, &record)
-            if counts != NULL and record.kind != NO_KEY:
-                record.count = counts[i]
+            reader.identify(start + i, &record)
+            if counts != NULL:
+                record.count = counts[start + i]
             self.add_weight(llabs(record.count))
-            reader.label(i, &record, &label)
+            reader.label(start + i, &record, &label)
             write_labelled(self.extend(groups + numbers[i], record_size(&record)), &record, &label)
-        return number_array
+        return number_array[:count]
+
+    cdef int add_row(self, name, Record* identity, key, weight) except -1:
+        """`identity` has the code and the kind of the name."""
+        cdef Record record
+        cdef Group* group
+        record.kind = self.coder.code_of(key, &record.code)
+        record.count = 1
+        if record.kind != NO_KEY:
+            is_small = type(weight) is int and -INT32_MAX < weight < INT32_MAX
+            record.count = weight if is_small else as_weight(weight)
+        _key_label = label_record(self.coder, key, &record)
+        cdef uint32_t slot = slot_of(&self.directory, identity.code, identity.kind)[0]
+        if slot:
+            group = self.directory.groups + (slot - 1)
+        else:
+            _name_label = label_record(self.coder, name, identity)
+            group = add_group(&self.directory, identity.code, identity.kind, record_size(identity))
+            group.used = <uint32_t>(write_record(group.log, identity) - group.log)
+        self.add_weight(llabs(record.count))
+        write_record(self.extend(group, record_size(&record)), &record)
+        return 0
 
     def absorb(self, Store other not None):
-        """Add the rows of another store. Its States cannot be rolled back."""
+        """Add the rows of another store. States are replaced and not changed, for a rollback."""
         cdef size_t number
         cdef const Group* group
+        if other.states or other.share < self.share:
+            self.before_merge = dict(self.states), self.state_bytes, self.share
         self.add_weight(other.absolute_weight)
         self.share = min(self.share, other.share)
         for number in range(other.directory.count):
@@ -198,7 +247,8 @@ cdef class Store:
             if group.flags & SKETCHED:
                 state, theirs = self.states.get(mine), other.states[number]
                 self.set_state(mine, theirs.copy() if state is None else state.plus(theirs, 1))
-        self.fold()
+        if self.before_merge:
+            self.fold()
 
     cdef fold(self):
         """Bring every State down to the share."""
@@ -266,6 +316,7 @@ cdef class Store:
         PyMem_RawFree(self.journal)
         self.journal, self.journal_count, self.journal_capacity = NULL, 0, 0
         self.committed_groups, self.committed_weight = self.directory.count, self.absolute_weight
+        self.before_merge = None
 
     def roll_back(self):
         """Forget the rows and the groups that came since the last commit."""
@@ -279,7 +330,9 @@ cdef class Store:
         for i in range(self.committed_groups, count):
             free_log(directory, directory.groups + i)
         directory.count, self.absolute_weight = self.committed_groups, self.committed_weight
-        self.journal_count = 0
+        if self.before_merge:
+            self.states, self.state_bytes, self.share = self.before_merge
+        self.journal_count, self.swept[0] = 0, INT64_MAX
         self.forget_journal()
         if directory.count < count:
             reindex(directory, directory.count)
@@ -342,24 +395,24 @@ cdef class RecordLabels:
         return PyBytes_FromStringAndSize(<const char*>record.label, record.label_size)
 
 
-cdef pour(Tally* tally, state):
-    """Add the tally to a State, and empty it."""
-    code_array, count_array = np.empty(tally.count, np.uint64), np.empty(tally.count, np.int64)
-    kind_array = np.empty(tally.count, np.uint8)
+cdef pour(NetCounts* net, state):
+    """Add the net counts to a State, and empty them."""
+    code_array, count_array = np.empty(net.count, np.uint64), np.empty(net.count, np.int64)
+    kind_array = np.empty(net.count, np.uint8)
     cdef uint64_t* codes = <uint64_t*>data_of(code_array, 0)
     cdef int64_t* counts = <int64_t*>data_of(count_array, 0)
     cdef uint8_t* kinds = <uint8_t*>data_of(kind_array, 0)
-    cdef Record* records = tally.records
+    cdef Record* records = net.records
     cdef size_t i, size = 0
     cdef int64_t missing = 0
-    for i in range(tally.count):
+    for i in range(net.count):
         if records[i].kind == NO_KEY:
             missing += records[i].count
             continue
         codes[size], counts[size], kinds[size] = records[i].code, records[i].count, records[i].kind
         records[size] = records[i]
         size += 1
-    tally.count = 0
+    net.count = 0
     cdef RecordLabels labels = RecordLabels()
     labels.records = records
     # Batch's own constructor is Python code, in which Ctrl-C could stop a commit halfway.

@@ -1,11 +1,11 @@
-# The sums and the heaviest keys of an exact group, from its tally.
+# The sums and the heaviest keys of an exact group, from its net counts.
 
 from libc.math cimport NAN, log1p, pow
 from libc.stdint cimport int64_t
 from libc.stdlib cimport llabs
 
 from recsketch._groups.records cimport Record
-from recsketch._groups.tally cimport Tally
+from recsketch._groups.compaction cimport NetCounts
 from recsketch._kernels.hash.codes cimport NO_KEY
 
 
@@ -41,14 +41,14 @@ cdef inline void select_heaviest(Record* records, size_t count, size_t n) noexce
         sift(records, i, 0, last)
 
 
-cdef inline int64_t remove_missing(Tally* tally) noexcept nogil:
+cdef inline int64_t remove_missing(NetCounts* net) noexcept nogil:
     cdef size_t i
     cdef int64_t missing
-    for i in range(tally.count):
-        if tally.records[i].kind == NO_KEY:
-            missing = tally.records[i].count
-            tally.count -= 1
-            tally.records[i] = tally.records[tally.count]
+    for i in range(net.count):
+        if net.records[i].kind == NO_KEY:
+            missing = net.records[i].count
+            net.count -= 1
+            net.records[i] = net.records[net.count]
             return missing
     return 0
 
@@ -59,20 +59,20 @@ cdef inline double surprise(int64_t count, int64_t total) noexcept nogil:
 
 
 cdef inline void add_sums(
-    const Tally* tally, const double* orders, size_t order_count, int64_t* counts, double* sums
+    const NetCounts* net, const double* orders, size_t order_count, int64_t* counts, double* sums
 ) noexcept nogil:
     """Fill in a row of each of the first two arrays of readout.exact_figures."""
     cdef int64_t count, total = 0, mass = 0, ones = 0
     cdef size_t i, j
-    for i in range(tally.count):
-        count = tally.records[i].count
+    for i in range(net.count):
+        count = net.records[i].count
         total, mass, ones = total + count, mass + llabs(count), ones + (llabs(count) == 1)
-    counts[0], counts[2], counts[3] = total, tally.count, mass
+    counts[0], counts[2], counts[3] = total, net.count, mass
     sums[0] = NAN if total != mass else ones * surprise(1, total) if ones else 0
     for j in range(order_count):
         sums[1 + j] = ones
-    for i in range(tally.count if ones < <int64_t>tally.count else 0):
-        count = llabs(tally.records[i].count)
+    for i in range(net.count if ones < <int64_t>net.count else 0):
+        count = llabs(net.records[i].count)
         if count > 1:
             sums[0] += surprise(count, mass)
             for j in range(order_count):

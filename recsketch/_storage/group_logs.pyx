@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 from recsketch._groups.directory cimport DIRTY, Group
 from recsketch._groups.records cimport Record, bytes_before_label, read_front
 from recsketch._groups.store cimport Store
-from recsketch._groups.tally cimport Tally, free_tally, new_tally, tally_group, write_log
+from recsketch._groups.compaction cimport NetCounts, free_net, new_net, compact_group, write_log
 from recsketch._kernels.hash.codes cimport HASHED, NEGATIVE, NO_KEY
 from recsketch._keys.buffers cimport data_of
 
@@ -22,18 +22,18 @@ def compact_logs(Store store not None):
     cdef uint8_t* logs = <uint8_t*>data_of(log_array, 0)
     cdef uint8_t* start = logs
     cdef const Group* group
-    cdef Tally tally = new_tally(store.directory.secret)
+    cdef NetCounts net = new_net(store.directory.secret)
     try:
         for number in range(count):
             group = store.directory.groups + number
-            if group.flags & DIRTY and tally_group(&tally, group):
-                sizes[number] = <uint32_t>(write_log(start, group, &tally) - start)
+            if group.flags & DIRTY and compact_group(&net, group):
+                sizes[number] = <uint32_t>(write_log(start, group, &net) - start)
             else:
                 memcpy(start, group.log, group.used)
                 sizes[number] = group.used
             start += sizes[number]
     finally:
-        free_tally(&tally)
+        free_net(&net)
     return size_array, log_array[:start - logs]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from recsketch._arguments import LEAST_MEMORY, MOST_MEMORY
 from recsketch._core import State
 from recsketch._groups import budget, readout
-from recsketch._groups.clock import Clock
+from recsketch._groups.clock import HANDS_BYTES, Clock
 from recsketch._groups.store import Store
 from recsketch._keys import NATURAL
 from recsketch._storage import format as sketch_format
@@ -19,12 +19,14 @@ from recsketch._storage import framing, group_logs
 from recsketch._storage.framing import GROUPS_MAGIC, WINDOWS_MAGIC
 from recsketch._time.instants import FIRST_TIME, LAST_TIME, LONGEST_DURATION
 
-VERSION = 1
+# Version 2 changed the clock alone, so groups are still saved as version 1.
+_VERSIONS = {GROUPS_MAGIC: 1, WINDOWS_MAGIC: 2}
 
 _SIZE = struct.Struct("<Q")
 _FRONT_BYTES = framing.PREAMBLE.size + _SIZE.size
 _HEADER = struct.Struct("<QQQQII")
-_CLOCK = struct.Struct("<QQQQQqqII")
+_CLOCK = struct.Struct("<QQQQ")
+_OLD_HANDS = struct.Struct("<QqqII")
 _SKETCH = struct.Struct("<IQ")
 _NO_STEP = -(2**63)
 _MOST_EVENTS = 2**62  # only a sketch merged with itself over and over gets here
@@ -46,33 +48,36 @@ def dump(store: Store, clock: Clock | None) -> bytes:
     )
     parts: list[Any] = [_HEADER.pack(*header)]
     if clock:
-        counts = (min(count, _MOST_EVENTS) for count in (clock.late, clock.untimed, clock.events))
-        ends = (_NO_STEP if step is None else step for step in (clock.now, clock.first))
-        waiting = clock.since_ahead, len(clock.ahead)
-        parts.append(_CLOCK.pack(clock.every, clock.keep, *counts, *ends, *waiting))
-        parts.append(np.array(sorted(clock.ahead), "<i8").tobytes())
+        counts = (min(count, _MOST_EVENTS) for count in (clock.late, clock.untimed))
+        parts += [_CLOCK.pack(clock.every, clock.keep, *counts), clock.dump()]
     parts += [sizes.astype("<u4").tobytes(), logs.data]
     for number, state in sorted(store.states.items()):
         saved = sketch_format.dump(state)
         parts += [_SKETCH.pack(number, len(saved)), saved]
     size = _FRONT_BYTES + sum(map(len, parts)) + framing.CHECKSUM.size
     magic = WINDOWS_MAGIC if clock else GROUPS_MAGIC
-    return framing.sealed(magic, VERSION, [_SIZE.pack(size), *parts])
+    return framing.sealed(magic, _VERSIONS[magic], [_SIZE.pack(size), *parts])
 
 
 def read(file: BinaryIO, magic: bytes) -> tuple[Store, Clock | None]:
     return parse(framing.read(file, _FRONT_BYTES, lambda front: _stated_size(front, magic)), magic)
 
 
+def _is_first(data: bytes | memoryview) -> bool:
+    """Whether the version is 1."""
+    return data[len(GROUPS_MAGIC) : framing.PREAMBLE.size] == b"\1\0\0\0"
+
+
 def _stated_size(data: bytes | memoryview, magic: bytes) -> int:
-    framing.check_front(data, magic, VERSION, _FRONT_BYTES)
+    framing.check_front(data, magic, 1 if _is_first(data) else _VERSIONS[magic], _FRONT_BYTES)
     return int(_SIZE.unpack_from(data, framing.PREAMBLE.size)[0])
 
 
 def parse(data: memoryview, magic: bytes) -> tuple[Store, Clock | None]:
     framing.check_whole(data, _stated_size(data, magic))
     try:
-        return _build(_Reader(data[_FRONT_BYTES : -framing.CHECKSUM.size]), magic == WINDOWS_MAGIC)
+        reader = _Reader(data[_FRONT_BYTES : -framing.CHECKSUM.size])
+        return _build(reader, magic == WINDOWS_MAGIC, _is_first(data))
     except (ValueError, OverflowError) as damage:
         reason = str(damage).removeprefix("the sketch is damaged: ")
         raise ValueError(f"the sketch is damaged: {reason}") from None
@@ -92,12 +97,12 @@ class _Reader:
         return layout.unpack(self.take(layout.size))
 
 
-def _build(reader: _Reader, timed: bool) -> tuple[Store, Clock | None]:
+def _build(reader: _Reader, timed: bool, is_old: bool) -> tuple[Store, Clock | None]:
     header = _Header(*reader.unpack(_HEADER))
     share = header.share
     if not LEAST_MEMORY <= share <= header.memory <= MOST_MEMORY or share.bit_count() != 1:
         raise ValueError("its header is out of range")
-    clock = _read_clock(reader) if timed else None
+    clock = _read_clock(reader, is_old, header.groups) if timed else None
     sizes = np.frombuffer(reader.take(4 * header.groups), "<u4").astype(np.uint32)
     logs = np.frombuffer(reader.take(header.log_bytes), np.uint8)
     states: dict[int, State] = {}
@@ -116,21 +121,29 @@ def _build(reader: _Reader, timed: bool) -> tuple[Store, Clock | None]:
         codes, kinds = readout.name_codes(store)
         steps = codes.view(np.int64)
         _check_steps(clock, [int(steps.min()), int(steps.max())] if len(steps) else [])
-        if (kinds != NATURAL).any() or (len(steps) and clock.now is None and not clock.ahead):
+        if (kinds != NATURAL).any():
             raise ValueError("a group is no step")
     return store, clock
 
 
-def _read_clock(reader: _Reader) -> Clock:
-    every, keep, late, untimed, events, now, first, since_ahead, waiting = reader.unpack(_CLOCK)
+def _read_clock(reader: _Reader, is_old: bool, steps: int) -> Clock:
+    every, keep, late, untimed = reader.unpack(_CLOCK)
     if not 0 < every <= (keep or every) <= LONGEST_DURATION:
         raise ValueError("its durations are out of range")
-    if max(late, untimed, events) > _MOST_EVENTS or since_ahead >> 31:
+    if max(late, untimed) > _MOST_EVENTS:
         raise ValueError("its counts of events are out of range")
-    ahead = sorted(np.frombuffer(reader.take(8 * waiting), "<i8").tolist())
-    ends = [None if step == _NO_STEP else step for step in (now, first)]
-    clock = Clock(every, keep, late, untimed, events, ends[0], ends[1], ahead, since_ahead)
-    _check_steps(clock, [step for step in ends if step is not None] + ahead)
+    clock = Clock(every, keep)
+    clock.late, clock.untimed = late, untimed
+    if not is_old:
+        clock.restore(reader.take(HANDS_BYTES))
+        return clock
+    events, now, first, _, waiting = reader.unpack(_OLD_HANDS)
+    ahead = np.frombuffer(reader.take(8 * waiting), "<i8").tolist()
+    if now == _NO_STEP:
+        now = min(ahead, default=now)
+    if now != _NO_STEP:
+        _check_steps(clock, [now, first])
+        clock.resume(now, first, min(events, _MOST_EVENTS), steps)
     return clock
 
 

@@ -14,22 +14,21 @@ from recsketch._keys.containers.arrays import plain, time_cells
 from recsketch._keys.containers.lazy import LazyColumn, TextColumn
 from recsketch._keys.labels import AWARE
 from recsketch._keys.times import UNITS
-from recsketch._time.text import read_times
+from recsketch._time.epochs import other_epoch, year_of
+from recsketch._time.text import USUAL_PATTERNS, read_times
 
 Times = NDArray[np.datetime64]
 Integers = NDArray[np.int64]
 
-# What a text turned out to be, as in time_text.pyx.
+# What a text turned out to be, as in text.pxd.
 _BLANK, _NAIVE, _AWARE, _NUMBER, _NO_TIME = range(5)
 
 _NAT = np.iinfo(np.int64).min
 _MILLION = 10**6
 
-# ISO 8601 (the empty pattern), and the spellings of web logs, mail and HTTP.
-_USUAL_PATTERNS = b"\0%d/%b/%Y:%H:%M:%S %z\0%a, %d %b %Y %H:%M:%S %z\0"
 _DIRECTIVES = {
-    **{letter: f"%{letter}" for letter in "YymbdjHIMSfpza%"},
-    **{"B": "%b", "h": "%b", "A": "%a", "e": "%d", "k": " %H", "l": " %I", "Z": "%z"},
+    **{letter: f"%{letter}" for letter in "YymbdjHIMSfpzZa%"},
+    **{"B": "%b", "h": "%b", "A": "%a", "e": "%d", "k": " %H", "l": " %I"},
     **{"F": "%Y-%m-%d", "T": "%H:%M:%S", "R": "%H:%M", "D": "%m/%d/%y"},
 }
 
@@ -40,7 +39,9 @@ _UNIT_OF_FORMAT = {"%s": 0, "%s.%f": 0} | {unit: at for at, unit in enumerate(_U
 _UNIT_BOUNDS = np.array([10**11, 10**14, 10**17])
 # Where each unit gives the years 1985 to 2128, in pairs. The ranges are far apart.
 _RECENT = np.array([size * 1000**unit for unit in range(4) for size in (5 * 10**8, 5 * 10**9)])
-_COMPACT = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COMPACT = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}
+_COMPACT |= {14: "%Y%m%d%H%M%S", 17: "%Y%m%d%H%M%S%f"}
+_SCALES = np.array([_MILLION, 1000, 1, 1])
 
 
 class UtcTimes(LazyColumn):
@@ -64,15 +65,33 @@ class UtcTimes(LazyColumn):
 
 
 def times_or_nat(text: TextColumn, time_format: str | None) -> Times:
-    """Dates and times of the calendar, with NaT for any other text."""
-    kinds, micros, _ = _parse(text, _patterns(time_format), numbers=False)
-    return np.where((kinds == _NAIVE) | (kinds == _AWARE), micros, _NAT).view("M8[us]")
+    """With NaT for any other text. Numbers are times only if the format is a unit."""
+    unit = _UNIT_OF_FORMAT.get(time_format or "")
+    if unit is None:
+        kinds, micros, _ = _parse(text, _patterns(time_format), numbers=False)
+        return np.where((kinds == _NAIVE) | (kinds == _AWARE), micros, _NAT).view("M8[us]")
+    kinds, whole, millionths = _parse(text, b"", numbers=True)
+    valid = (kinds == _NUMBER) & ~_is_beyond(whole, unit)
+    return np.where(valid, _scaled(whole, millionths, unit), _NAT).view("M8[us]")
+
+
+def compact_pattern(numbers: Integers) -> str | None:
+    """The pattern by which these sorted numbers are dates, such as 20240131, if there is one."""
+    middle = str(numbers[len(numbers) // 2])
+    pattern = _COMPACT.get(len(middle))
+    if not pattern or not middle.startswith(("19", "20")):
+        return None
+    # Dates may stand beside a few zeros or nines that mean "none".
+    sample = TextColumn.of(list(map(str, numbers[:: len(numbers) // 100 + 1].tolist())))
+    return pattern if np.isnat(times_or_nat(sample, pattern)).mean() < 0.2 else None
 
 
 class TimeReader:
     """Reads the chunks of one column of one input. A time without a zone is taken as UTC."""
 
-    def __init__(self, time_format: str | None, note: Note) -> None:
+    def __init__(self, time_format: str | None, note: Note, advice: Text = "") -> None:
+        """`advice` ends the error for a text that may stand for no time."""
+        self._advice = advice
         self._format, self._note = time_format, functools.cache(note)
         self._unit = _UNIT_OF_FORMAT.get(time_format or "")
         self._has_pattern = time_format is not None and self._unit is None
@@ -109,7 +128,9 @@ class TimeReader:
         found = np.bincount(kinds, minlength=_NO_TIME + 1) > 0
         if found[_NO_TIME]:
             row = int(np.argmax(kinds == _NO_TIME))
-            raise InputError(self._refusal(text[row] or ""), row)
+            found_text = text[row] or ""
+            advice = "" if re.search("[1-9]", found_text) else self._advice
+            raise InputError(self._refusal(found_text) + advice, row)
         self._zones |= found[[_NAIVE, _AWARE]]
         if self._zones.all():
             self._note("some of its times have a zone and some have none; these were taken as UTC")
@@ -154,34 +175,31 @@ class TimeReader:
                     + option("time_format")
                     + " sets one unit"
                 )
-        scale = np.array([_MILLION, 1000, 1, 1])[units]
-        _refuse_beyond(np.abs(whole) >= np.iinfo(np.int64).max // scale, whole)
-        micros: Integers = whole * scale + millionths * scale // _MILLION
-        return np.where(units == 3, micros // 1000, micros) if np.any(units == 3) else micros
+        _refuse_beyond(_is_beyond(whole, units), whole)
+        return _scaled(whole, millionths, units)
 
     def _choose_unit(self, whole: Integers, valid: Mask) -> int:
         numbers = np.sort(whole[valid])
         middle = int(numbers[len(numbers) // 2])
         unit = int(_UNIT_BOUNDS.searchsorted(abs(middle), "right"))
-        pattern = _COMPACT.get(len(str(middle)))
-        if pattern and str(middle).startswith(("19", "20")):
-            # Dates may stand beside a few zeros or nines that mean "none".
-            sample = [str(number) for number in numbers[:: len(numbers) // 100 + 1].tolist()]
-            if np.isnat(times_or_nat(TextColumn.of(sample), pattern)).mean() < 0.2:
-                raise InputError(
-                    f"{middle} could be a date, or {_UNIT_NAMES[unit]} since 1970; say which with "
-                    + option("time_format", pattern)
-                    + " or "
-                    + option("time_format", _UNITS[unit]),
-                    int(np.argmax(whole == middle)),
-                )
-        if abs(middle) < 10**8:
+        if pattern := compact_pattern(numbers):
+            raise InputError(
+                f"{middle} could be a date, or {_UNIT_NAMES[unit]} since 1970; say which with "
+                + option("time_format", pattern)
+                + " or "
+                + option("time_format", _UNITS[unit]),
+                int(np.argmax(whole == middle)),
+            )
+        year, other = year_of(middle, 1000**unit), other_epoch(middle)
+        if not (2000 if other else 1985) <= year < 2040:
             self._note(
                 "times such as "
                 + detail(str(middle))
-                + " were read as seconds since 1970; "
+                + f" were read as {_UNIT_NAMES[unit]} since 1970, and so lie near the year "
+                + detail(str(year))
+                + (f"; if they are {other}, convert them first; " if other else "; ")
                 + option("time_format")
-                + " names another unit: ms, us or ns"
+                + " names their unit: s, ms, us or ns"
             )
         return unit
 
@@ -210,6 +228,16 @@ class TimeReader:
         )
 
 
+def _is_beyond(whole: Integers, units: Any) -> Mask:
+    return np.asarray(np.abs(whole) >= np.iinfo(np.int64).max // _SCALES[units])
+
+
+def _scaled(whole: Integers, millionths: Integers, units: Any) -> Integers:
+    """Microseconds, rounded down. `units` is a place in _UNITS, or an array of such."""
+    micros: Integers = whole * _SCALES[units] + millionths * _SCALES[units] // _MILLION
+    return np.where(units == 3, micros // 1000, micros) if np.any(units == 3) else micros
+
+
 def _clock_pattern(clock: str) -> str:
     """The pattern for what follows a date, as far as it is plain."""
     found = re.fullmatch(r"([ T,]+)\d\d?:\d\d(:\d\d)?(\.\d+)?( ?[AaPp][Mm])?( ?[-+Z].*)?", clock)
@@ -223,7 +251,7 @@ def _clock_pattern(clock: str) -> str:
 def _patterns(time_format: str | None) -> bytes:
     """What the kernel takes: each directive in one spelling, and a NUL after each pattern."""
     if time_format is None:
-        return _USUAL_PATTERNS
+        return USUAL_PATTERNS
 
     def plain_directive(found: re.Match[str]) -> str:
         if found[1] not in _DIRECTIVES:
@@ -238,6 +266,8 @@ def _patterns(time_format: str | None) -> bytes:
             f"{', '.join(_UNITS)}; it is {quoted(time_format)}"
         )
     pattern = re.sub(r"%[-:]?(.?)", plain_directive, time_format, flags=re.DOTALL)
+    if "%z" not in pattern:  # Beside an offset any name will do, and alone only that of UTC.
+        pattern = pattern.replace("%Z", "%z")
     return pattern.encode("utf-8", "surrogateescape") + b"\0"
 
 

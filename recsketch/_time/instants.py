@@ -4,32 +4,37 @@ import datetime as dt
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 
+from recsketch._errors import InputError, Text, quoted
 from recsketch._keys import KeyCoder, labels
+from recsketch._keys.containers.lazy import TextColumn
 from recsketch._keys.decoding import decode
 from recsketch._keys.scalars import type_name
+from recsketch._time.column import TimeReader, times_or_nat
 
 MICROSECOND = dt.timedelta(microseconds=1)
-_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
-FIRST_TIME = (dt.datetime.min.replace(tzinfo=dt.UTC) - _EPOCH) // MICROSECOND
-LAST_TIME = (dt.datetime.max.replace(tzinfo=dt.UTC) - _EPOCH) // MICROSECOND
+EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+FIRST_TIME = (dt.datetime.min.replace(tzinfo=dt.UTC) - EPOCH) // MICROSECOND
+LAST_TIME = (dt.datetime.max.replace(tzinfo=dt.UTC) - EPOCH) // MICROSECOND
 LONGEST_DURATION = LAST_TIME - FIRST_TIME
 
 _SECOND = 10**6
-DAY = 86_400 * _SECOND
+_DAY = 86_400 * _SECOND
 _UNITS = {
-    ("w", "week", "weeks"): 7 * DAY,
-    ("d", "day", "days"): DAY,
+    ("w", "week", "weeks"): 7 * _DAY,
+    ("d", "day", "days"): _DAY,
     ("h", "hr", "hour", "hours"): 3600 * _SECOND,
     ("min", "m", "mins", "minute", "minutes"): 60 * _SECOND,
     ("s", "sec", "secs", "second", "seconds"): _SECOND,
     ("ms",): 1000,
     ("us", "µs"): 1,
 }
+_MONTHS = ("M", "MS", "ME")
 _PART = re.compile(r"\s*([0-9]{1,20}(?:\.[0-9]{1,20})?)\s*([a-zA-Zµ]+)\s*")
 _CODER = KeyCoder(0)
 
@@ -42,12 +47,10 @@ def duration_of(value: object, name: str) -> int:
             raise ValueError(f"{advice}, not {value!r}")
         length = Fraction(0)
         for amount, unit in _PART.findall(value):
-            # A capital M is a month to pandas, and months differ in length.
-            sizes = [
-                size for names, size in _UNITS.items() if unit.lower() in names and unit != "M"
-            ]
-            if not sizes:
-                raise ValueError(f"{advice}, not {value!r}: the longest unit is a week")
+            sizes = [size for names, size in _UNITS.items() if unit.lower() in names]
+            if not sizes or unit in _MONTHS:
+                reason = f"{unit} is a month to pandas, and " if unit in _MONTHS else ""
+                raise ValueError(f"{advice}, not {value!r}: {reason}the longest unit is a week")
             length += Fraction(amount) * sizes[0]
     elif isinstance(value, dt.timedelta | np.timedelta64) and (label := _CODER.label(value)):
         length = _seconds(label) * _SECOND
@@ -71,15 +74,46 @@ def _seconds(label: bytes) -> Fraction:
     return Fraction(seconds) + Fraction(attoseconds, labels.ATTOSECONDS)
 
 
-def instant_of(value: object, name: str) -> Fraction:
-    """For a timestamp or date of any library, seconds since 1970, or ISO 8601 text."""
+def instants_of(
+    values: Sequence[object], name: str, positions: Sequence[int] = ()
+) -> list[Fraction]:
+    """For timestamps or dates of any library, seconds since 1970, or text as `scan` reads it."""
     advice = f"{name} must be a timestamp, seconds since 1970 or ISO 8601 text"
-    if isinstance(value, str):
-        text = value
-        try:
-            value = dt.datetime.fromisoformat(text)
-        except ValueError:
-            raise ValueError(f"{advice}, not {text[:60]!r}") from None
+    rows = [row for row, value in enumerate(values) if isinstance(value, str)]
+    found, row = {}, 0
+    try:
+        if rows:
+            texts = [str(values[row]) for row in rows]
+            try:
+                found = dict(zip(rows, map(Fraction, _from_texts(texts)), strict=True))
+            except InputError as error:
+                row = rows[error.row or 0]
+                raise ValueError(f"{advice}, not {quoted(texts[error.row or 0])}") from None
+        for row, value in enumerate(values):
+            if row not in found:
+                found[row] = _from_typed(value, advice)
+    except (TypeError, ValueError) as error:
+        raise (
+            type(error)(f"{error} (at position {positions[row]})") if positions else error
+        ) from None
+    return [found[row] for row in range(len(values))]
+
+
+def _from_texts(texts: list[str]) -> list[int]:
+    """What `scan` would note is refused, as there is no option to settle it."""
+
+    def refuse(note: Text) -> None:
+        raise InputError(note)
+
+    is_date = all(len(text) == 8 for text in texts)  # in the basic form of ISO 8601
+    column = TextColumn.of(texts)
+    times = times_or_nat(column, None) if is_date else TimeReader(None, refuse).read(column)
+    if (blank := np.isnat(times)).any():
+        raise InputError("no time", int(blank.argmax()))
+    return list(times.view(np.int64).tolist())
+
+
+def _from_typed(value: object, advice: str) -> Fraction:
     try:
         label = _CODER.label(value)
     except TypeError:
@@ -96,16 +130,8 @@ def instant_of(value: object, name: str) -> Fraction:
     )
 
 
-def event_time(label: bytes, position: int) -> int:
-    """For the rarer kinds of time, which `steps.steps_of` leaves to Python."""
-    try:
-        return math.floor(instant_of(decode(label), "a time"))
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{error} (at position {position})") from None
-
-
 def as_datetime(time: int) -> dt.datetime:
-    return _EPOCH + time * MICROSECOND
+    return EPOCH + time * MICROSECOND
 
 
 def time_text(time: int) -> str:

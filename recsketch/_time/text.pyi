@@ -1,6 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+USUAL_PATTERNS: bytes
+
 def read_times(
     data: NDArray[np.uint8],
     starts: NDArray[np.int64],

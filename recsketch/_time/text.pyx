@@ -7,10 +7,6 @@ from recsketch._keys.buffers cimport data_of
 
 from numpy import empty, int64, uint8
 
-# What a text turned out to be, as in times.py.
-cdef enum:
-    BLANK, NAIVE, AWARE, NUMBER, NO_TIME
-
 cdef enum:
     FAILED = -1
     END = -1
@@ -21,7 +17,7 @@ ctypedef struct Text:
     const uint8_t* at
     const uint8_t* end
 
-ctypedef struct Clock:
+ctypedef struct Fields:
     int64_t year, month, day, hour, minute, second, micros
     int64_t days_on  # after the day that the fields above name
     int64_t offset   # seconds ahead of UTC
@@ -31,6 +27,12 @@ ctypedef struct Clock:
 cdef const char* MONTHS = (
     b"january february march april may june july august september october november december "
 )
+# ISO 8601 (the empty pattern), and the spellings of web logs, mail and HTTP.
+cdef bytes USUAL = b"\0%d/%b/%Y:%H:%M:%S %z\0" + b"".join(
+    [day + b"%d %b %Y %H:%M" + end for day in (b"%a , ", b"") for end in (b":%S %z\0", b" %z\0")]
+)
+cdef Text usual = Text(USUAL, <const uint8_t*>USUAL + len(USUAL))
+USUAL_PATTERNS = USUAL
 cdef const char* WEEKDAYS = b"monday tuesday wednesday thursday friday saturday sunday "
 
 
@@ -83,6 +85,16 @@ cdef inline int64_t digits(Text* text, int fewest, int most) noexcept nogil:
     return number if count >= fewest else FAILED
 
 
+cdef inline int64_t field(Text* text, int64_t most) noexcept nogil:
+    """Of two digits, or of one where two would be too much, as in strptime: 930 is 9:30."""
+    cdef Text start = text[0]
+    cdef int64_t number = digits(text, 1, 2)
+    if number <= most:
+        return number
+    text[0] = start
+    return digits(text, 1, 1)
+
+
 cdef inline Py_ssize_t digits_ahead(Text text) noexcept nogil:
     cdef const uint8_t* start = text.at
     while is_digit(peek(&text)):
@@ -115,19 +127,38 @@ cdef int64_t name_number(Text* text, const char* names) noexcept nogil:
     return FAILED
 
 
-cdef bint read_zone(Text* text, Clock* clock) noexcept nogil:
+cdef inline bint skip_letters(Text* text) noexcept nogil:
+    cdef const uint8_t* start = text.at
+    while 97 <= lower(peek(text)) <= 122:
+        text.at += 1
+    return text.at > start
+
+
+cdef inline bint ends_after_zone(Text text) noexcept nogil:
+    """An offset settles the time, so a name may follow: "[Europe/Paris]", " (CET)" or " CET"."""
+    cdef bint apart = skip(&text, b" ")
+    if skip(&text, b"["):
+        return (text.end - 1)[0] == b"]"
+    if skip(&text, b"("):
+        return (text.end - 1)[0] == b")"
+    if apart:
+        skip_letters(&text)
+    return text.at == text.end
+
+
+cdef bint read_zone(Text* text, Fields* time) noexcept nogil:
     """Z, UTC, GMT or an offset. Other names are left out, since many stand for several zones."""
     cdef int64_t hours, minutes = 0, seconds = 0
-    clock.aware = skip(text, b"z") or skip_word(text, b"utc", 3) or skip_word(text, b"gmt", 3)
+    time.aware = skip(text, b"z") or skip_word(text, b"utc", 3) or skip_word(text, b"gmt", 3)
     cdef int sign = 1 if skip(text, b"+") else -1 if skip(text, b"-") else 0
     if sign == 0:
-        return clock.aware
+        return time.aware
     hours = digits(text, 2, 2)
     if skip(text, b":") or is_digit(peek(text)):
         minutes = digits(text, 2, 2)
-        if skip(text, b":"):
+        if skip(text, b":") or digits_ahead(text[0]) == 2:
             seconds = digits(text, 2, 2)
-    clock.aware, clock.offset = True, sign * (3600 * hours + 60 * minutes + seconds)
+    time.aware, time.offset = True, sign * (3600 * hours + 60 * minutes + seconds)
     return 0 <= hours < 24 and 0 <= minutes < 60 and 0 <= seconds < 60
 
 
@@ -139,9 +170,9 @@ cdef inline int64_t epoch_day(int64_t year, int64_t month, int64_t day) noexcept
     return first + (153 * (months % 12) + 2) // 5 + day - 719469 - 146097
 
 
-cdef inline bint set_day_of_year(Clock* clock, int64_t day) noexcept nogil:
-    clock.month, clock.day, clock.days_on = 1, 1, day - 1
-    return 1 <= day <= epoch_day(clock.year + 1, 1, 1) - epoch_day(clock.year, 1, 1)
+cdef inline bint set_day_of_year(Fields* time, int64_t day) noexcept nogil:
+    time.month, time.day, time.days_on = 1, 1, day - 1
+    return 1 <= day <= epoch_day(time.year + 1, 1, 1) - epoch_day(time.year, 1, 1)
 
 
 cdef inline int64_t first_monday(int64_t year) noexcept nogil:
@@ -150,10 +181,10 @@ cdef inline int64_t first_monday(int64_t year) noexcept nogil:
     return fourth - (fourth + 3 + 7 * 146097) % 7
 
 
-cdef bint read_iso_date(Text* text, Clock* clock) noexcept nogil:
+cdef bint read_iso_date(Text* text, Fields* time) noexcept nogil:
     """Calendar, ordinal and week dates. Slashes or dots may stand for a calendar date's hyphens."""
     cdef int64_t week, weekday = 1, monday
-    clock.year = digits(text, 4, 4)
+    time.year = digits(text, 4, 4)
     cdef int separator = peek(text)
     cdef bint extended = separator in (45, 46, 47)
     text.at += extended
@@ -161,55 +192,50 @@ cdef bint read_iso_date(Text* text, Clock* clock) noexcept nogil:
         week = digits(text, 2, 2)
         if skip(text, b"-") if extended else is_digit(peek(text)):
             weekday = digits(text, 1, 1)
-        monday = first_monday(clock.year) + 7 * (week - 1)
-        clock.days_on = monday + weekday - 1 - epoch_day(clock.year, 1, 1)
-        return week >= 1 and monday < first_monday(clock.year + 1) and 1 <= weekday <= 7
+        monday = first_monday(time.year) + 7 * (week - 1)
+        time.days_on = monday + weekday - 1 - epoch_day(time.year, 1, 1)
+        return week >= 1 and monday < first_monday(time.year + 1) and 1 <= weekday <= 7
     if (separator == 45 or not extended) and digits_ahead(text[0]) == 3:
-        return set_day_of_year(clock, digits(text, 3, 3))
-    clock.month = digits(text, 1 if extended and text.end - text.at > 1 else 2, 2)
+        return set_day_of_year(time, digits(text, 3, 3))
+    time.month = digits(text, 1 if extended and text.end - text.at > 1 else 2, 2)
     if separator == 45 and text.at == text.end:
         return True
     if extended and not skip(text, separator):
         return False
-    clock.day = digits(text, 1 if extended else 2, 2)
+    time.day = digits(text, 1 if extended else 2, 2)
     return True
 
 
-cdef bint read_iso(Text text, Clock* clock) noexcept nogil:
-    if not read_iso_date(&text, clock):
+cdef bint read_iso(Text text, Fields* time) noexcept nogil:
+    if not read_iso_date(&text, time):
         return False
     if text.at == text.end:
         return True
-    if not skip(&text, b"t") and not is_space(peek(&text)):
+    if not (skip(&text, b"t") or skip(&text, b"_")) and not is_space(peek(&text)):
         return False
     skip_spaces(&text)
     cdef bint extended = digits_ahead(text) <= 2
-    clock.hour = digits(&text, 1, 2)
+    time.hour = digits(&text, 1, 2)
     if skip(&text, b":") if extended else is_digit(peek(&text)):
-        clock.minute = digits(&text, 2, 2)
+        time.minute = digits(&text, 2, 2)
         if skip(&text, b":") if extended else is_digit(peek(&text)):
-            clock.second = digits(&text, 2, 2)
+            time.second = digits(&text, 2, 2)
             if skip(&text, b".") or skip(&text, b","):
-                clock.micros = microseconds(&text)
+                time.micros = microseconds(&text)
     skip_spaces(&text)
-    if text.at == text.end:
-        return True
-    if not read_zone(&text, clock):
-        return False
-    # An offset settles the time, so a zone's name may follow: "[Europe/Paris]", or " CET".
-    if skip(&text, b"["):
-        return (text.end - 1)[0] == b"]"
-    if skip(&text, b" "):
-        while 97 <= lower(peek(&text)) <= 122:
-            text.at += 1
-    return text.at == text.end
+    return text.at == text.end or read_zone(&text, time) and ends_after_zone(text)
 
 
-cdef bint read_pattern(Text text, const uint8_t* pattern, Clock* clock) noexcept nogil:
+cdef inline bint is_end_of_day(Text text) noexcept nogil:
+    """24:00 and 2400 are, but 240 is 2:40."""
+    return digits_ahead(text) == 2 or skip_word(&text, b"2400", 4)
+
+
+cdef bint read_pattern(Text text, const uint8_t* pattern, Fields* time) noexcept nogil:
     """The pattern ends with a NUL. A field that fails is left negative."""
     cdef int64_t day_of_year = 0
     cdef bint twelve_hours = False
-    cdef uint8_t letter
+    cdef uint8_t letter = 0
     while pattern[0]:
         letter = pattern[0]
         pattern += 1
@@ -223,63 +249,68 @@ cdef bint read_pattern(Text text, const uint8_t* pattern, Clock* clock) noexcept
         letter = pattern[0]
         pattern += letter != 0
         if letter == b"Y":
-            clock.year = digits(&text, 4, 4)
+            time.year = digits(&text, 4, 4)
         elif letter == b"y":
-            clock.year = digits(&text, 2, 2)
-            clock.year += 0 if clock.year < 0 else 2000 if clock.year < 69 else 1900
+            time.year = digits(&text, 2, 2)
+            time.year += 0 if time.year < 0 else 2000 if time.year < 69 else 1900
         elif letter == b"m":
-            clock.month = digits(&text, 1, 2)
+            time.month = field(&text, 12)
         elif letter == b"b":
-            clock.month = name_number(&text, MONTHS)
+            time.month = name_number(&text, MONTHS)
         elif letter == b"d":
             skip(&text, b" ")
-            clock.day = digits(&text, 1, 2)
+            time.day = field(&text, 31)
         elif letter == b"j":
             day_of_year = digits(&text, 1, 3) or FAILED
-        elif letter == b"H" or letter == b"I":
-            clock.hour, twelve_hours = digits(&text, 1, 2), letter == b"I"
+        elif letter == b"H":
+            time.hour = field(&text, 24 if is_end_of_day(text) else 23)
+        elif letter == b"I":
+            time.hour, twelve_hours = field(&text, 12), True
         elif letter == b"M":
-            clock.minute = digits(&text, 1, 2)
+            time.minute = field(&text, 59)
         elif letter == b"S":
-            clock.second = digits(&text, 1, 2)
+            time.second = digits(&text, 1, 2)
         elif letter == b"f":
-            clock.micros = microseconds(&text)
+            time.micros = microseconds(&text)
         elif letter == b"p" and skip_word(&text, b"am", 2):
-            clock.half = MORNING
+            time.half = MORNING
         elif letter == b"p" and skip_word(&text, b"pm", 2):
-            clock.half = AFTERNOON
+            time.half = AFTERNOON
         elif not (
-            read_zone(&text, clock) if letter == b"z"
+            read_zone(&text, time) if letter == b"z"
+            else skip_letters(&text) if letter == b"Z"
             else name_number(&text, WEEKDAYS) > 0 if letter == b"a"
             else letter == b"%" and skip(&text, b"%")
         ):
             return False
-    if twelve_hours or (clock.half and 1 <= clock.hour <= 12):  # strptime would ignore %p with %H
-        if not 1 <= clock.hour <= 12:
+    if twelve_hours or (time.half and 1 <= time.hour <= 12):  # strptime would ignore %p with %H
+        if not 1 <= time.hour <= 12:
             return False
-        clock.hour = clock.hour % 12 + (12 if clock.half == AFTERNOON else 0)
-    return text.at == text.end and (day_of_year == 0 or set_day_of_year(clock, day_of_year))
+        time.hour = time.hour % 12 + (12 if time.half == AFTERNOON else 0)
+    if text.at < text.end and not (letter == b"z" and ends_after_zone(text)):
+        return False
+    return day_of_year == 0 or set_day_of_year(time, day_of_year)
 
 
-cdef inline int read_clock(Text text, const uint8_t* pattern, int64_t* micros) noexcept nogil:
+cdef inline int read_calendar(Text text, const uint8_t* pattern, int64_t* micros) noexcept nogil:
     """An empty pattern stands for ISO 8601. A leap second is taken as the second before it."""
-    cdef Clock clock
-    memset(&clock, 0, sizeof(clock))
-    clock.year, clock.month, clock.day = 2000, 1, 1  # a leap year, for patterns without a year
-    if not (read_pattern(text, pattern, &clock) if pattern[0] else read_iso(text, &clock)):
+    cdef Fields time
+    memset(&time, 0, sizeof(time))
+    time.year, time.month, time.day = 2000, 1, 1  # a leap year, for patterns without a year
+    if not (read_pattern(text, pattern, &time) if pattern[0] else read_iso(text, &time)):
         return NO_TIME
-    if min(clock.year, clock.hour, clock.minute, clock.second, clock.micros) < 0:
+    if min(time.year, time.hour, time.minute, time.second, time.micros) < 0:
         return NO_TIME
-    if not 1 <= clock.month <= 12 or clock.day < 1 or clock.minute > 59 or clock.second > 60:
+    if not 1 <= time.month <= 12 or time.day < 1 or time.minute > 59 or time.second > 60:
         return NO_TIME
-    if clock.hour > (23 if clock.minute or clock.second or clock.micros else 24):
+    if time.hour > (23 if time.minute or time.second or time.micros else 24):
         return NO_TIME
-    cdef int64_t day = epoch_day(clock.year, clock.month, clock.day)
-    if clock.day > 28 and day >= epoch_day(clock.year, clock.month + 1, 1):
+    cdef int64_t day = epoch_day(time.year, time.month, time.day)
+    if time.day > 28 and day >= epoch_day(time.year, time.month + 1, 1):
         return NO_TIME
-    cdef int64_t minutes = ((day + clock.days_on) * 24 + clock.hour) * 60 + clock.minute
-    micros[0] = (minutes * 60 + min(clock.second, 59) - clock.offset) * 1000000 + clock.micros
-    return AWARE if clock.aware else NAIVE
+    cdef int64_t minutes = ((day + time.days_on) * 24 + time.hour) * 60 + time.minute
+    micros[0] = (minutes * 60 + min(time.second, 59) - time.offset) * 1000000 + time.micros
+    return AWARE if time.aware else NAIVE
 
 
 cdef bint read_number(Text text, int64_t* whole, int64_t* millionths) noexcept nogil:
@@ -368,8 +399,23 @@ cdef int read_time(
     if numbers and read_number(text, value, millionths):
         return NUMBER
     while kind == NO_TIME and patterns.at < patterns.end:
-        kind = read_clock(text, patterns.at, value)
+        kind = read_calendar(text, patterns.at, value)
         while patterns.at[0]:
             patterns.at += 1
         patterns.at += 1
-    return kind
+    return BLANK if kind == NO_TIME and is_zero_date(text) else kind
+
+
+cdef bint is_zero_date(Text text) noexcept nogil:
+    """MySQL writes 0000-00-00 00:00:00 for a time that was never set."""
+    cdef int zeros = 0
+    while peek(&text) in (32, 45, 46, 47, 48, 58, 84, 90):  # space - . / 0 : T Z
+        zeros += text.at[0] == 48
+        text.at += 1
+    return text.at == text.end and zeros >= 8
+
+
+cdef int read_usual(const uint8_t* text, size_t size, int64_t* micros) noexcept nogil:
+    """Eight digits are a date, as in ISO 8601, if they can be one."""
+    cdef int64_t millionths
+    return read_time(Text(text, text + size), usual, size != 8, micros, &millionths)

@@ -93,8 +93,8 @@ def test_heavy_keys_keep_their_labels_through_folds():
 
 @pytest.mark.parametrize("sampled", [False, True])
 def test_the_error_says_what_all_the_groups_need(sampled, monkeypatch):
-    if sampled:
-        monkeypatch.setattr(demand, "_LEAST_TRIAL", 0)
+    if not sampled:
+        monkeypatch.setattr(demand, "_LEAST_TRIAL", 128 << 20)
     grouped, numbers = GroupedSketch("1MiB"), np.arange(300_000)
     grouped.update([-1], ["first"])
     count = r"about \d+,\d+" if sampled else "150,001"

@@ -162,21 +162,6 @@ def test_a_time_out_of_range_warns():
         assert windows_of([NOON, 2**63]).untimed == 1
 
 
-def test_wrong_times_that_keep_coming_do_no_harm():
-    times = np.arange(60_000)
-    times[500::100] = 200_000 + np.arange(595)
-    times[50_000:50_200] = 2**31 - 1
-    windows = windows_of(times, keep="10min")
-    assert windows.late == 0 and minutes(windows)[:10] == [*range(990, 1000)]
-
-
-def test_the_clock_follows_a_stream_over_a_gap():
-    windows = windows_of([*range(6000), *range(60_000, 60_010)], keep="5min")
-    assert minutes(windows) == [1000] and windows.last("1min").total == 10
-    shuffled = np.random.default_rng(0).permutation([*range(6000), *range(60_000, 60_600)])
-    assert minutes(windows_of(shuffled, keep="5min")) == [*range(1005, 1010)]
-
-
 def test_a_long_stream_stays_within_a_small_cap():
     windows, numbers = WindowedSketch("1s", "4s", "128KiB"), np.arange(500_000)
     windows.update(numbers / 5000, numbers)

@@ -12,7 +12,7 @@ cdef enum:
     LOOKAHEAD = 16
 
 
-ctypedef struct Tally:
+ctypedef struct NetCounts:
     Record* records  # their labels lie in the logs
     size_t count, capacity
     uint32_t* slots
@@ -20,43 +20,43 @@ ctypedef struct Tally:
     uint64_t secret
 
 
-cdef inline Tally new_tally(uint64_t secret) noexcept nogil:
-    return Tally(NULL, 0, 0, NULL, 0, secret)
+cdef inline NetCounts new_net(uint64_t secret) noexcept nogil:
+    return NetCounts(NULL, 0, 0, NULL, 0, secret)
 
 
-cdef inline void free_tally(Tally* tally) noexcept nogil:
-    PyMem_RawFree(tally.records)
-    PyMem_RawFree(tally.slots)
-    tally[0] = new_tally(tally.secret)
+cdef inline void free_net(NetCounts* net) noexcept nogil:
+    PyMem_RawFree(net.records)
+    PyMem_RawFree(net.slots)
+    net[0] = new_net(net.secret)
 
 
-cdef inline int read_log(Tally* tally, const Group* group) except -1:
+cdef inline int read_log(NetCounts* net, const Group* group) except -1:
     """Append the group's records as they are."""
     cdef const uint8_t* at = group.log + name_size(group)
     cdef const uint8_t* end = group.log + group.used
-    cdef size_t most = tally.count + (end - at) // SHORTEST_RECORD + 1
-    if most > tally.capacity:
-        most = max(most, 2 * tally.count)
-        tally.records = <Record*>reallocated(tally.records, most * sizeof(Record))
-        tally.capacity = most
-    cdef Record* record = tally.records + tally.count
+    cdef size_t most = net.count + (end - at) // SHORTEST_RECORD + 1
+    if most > net.capacity:
+        most = max(most, 2 * net.count)
+        net.records = <Record*>reallocated(net.records, most * sizeof(Record))
+        net.capacity = most
+    cdef Record* record = net.records + net.count
     while at < end:
         at = read_record(at, record)
         record += 1
-    tally.count = record - tally.records
+    net.count = record - net.records
     return 0
 
 
-cdef inline bint add_up(Tally* tally) except -1:
+cdef inline bint add_up(NetCounts* net) except -1:
     """Leave one record for each key whose count is not 0. Says whether any record went."""
-    cdef size_t i, slot, kept = 0, count = tally.count, mask = slots_for(2 * count) - 1
-    if mask >= tally.slot_capacity:
-        tally.slots = <uint32_t*>reallocated(tally.slots, (mask + 1) * sizeof(uint32_t))
-        tally.slot_capacity = mask + 1
-    cdef Record* records = tally.records
+    cdef size_t i, slot, kept = 0, count = net.count, mask = slots_for(2 * count) - 1
+    if mask >= net.slot_capacity:
+        net.slots = <uint32_t*>reallocated(net.slots, (mask + 1) * sizeof(uint32_t))
+        net.slot_capacity = mask + 1
+    cdef Record* records = net.records
     cdef Record* earlier
-    cdef uint32_t* slots = tally.slots
-    cdef uint64_t secret = tally.secret
+    cdef uint32_t* slots = net.slots
+    cdef uint64_t secret = net.secret
     cdef bint zeros = False
     memset(slots, 0, (mask + 1) * sizeof(uint32_t))
     for i in range(count):
@@ -74,27 +74,27 @@ cdef inline bint add_up(Tally* tally) except -1:
             records[kept] = records[i]
             kept += 1
             slots[slot] = <uint32_t>kept
-    tally.count = kept
+    net.count = kept
     if zeros:
-        tally.count = 0
+        net.count = 0
         for i in range(kept):
-            records[tally.count] = records[i]
-            tally.count += records[i].count != 0
-    return tally.count < count
+            records[net.count] = records[i]
+            net.count += records[i].count != 0
+    return net.count < count
 
 
-cdef inline bint tally_group(Tally* tally, const Group* group) except -1:
-    """Tally this group alone. Says whether that took fewer records than its log has."""
-    tally.count = 0
-    read_log(tally, group)
-    return group.flags & DIRTY and add_up(tally)
+cdef inline bint compact_group(NetCounts* net, const Group* group) except -1:
+    """The net counts of this group alone. Says whether that took fewer records than its log has."""
+    net.count = 0
+    read_log(net, group)
+    return group.flags & DIRTY and add_up(net)
 
 
-cdef inline uint8_t* write_log(uint8_t* out, const Group* group, const Tally* tally) noexcept nogil:
-    """Write the group's name and then the tally's records, and return the end."""
+cdef inline uint8_t* write_log(uint8_t* out, const Group* group, const NetCounts* net) noexcept nogil:
+    """Write the group's name and then the net counts, and return the end."""
     cdef size_t i, name = name_size(group)
     memcpy(out, group.log, name)
     out += name
-    for i in range(tally.count):
-        out = write_record(out, tally.records + i)
+    for i in range(net.count):
+        out = write_record(out, net.records + i)
     return out
