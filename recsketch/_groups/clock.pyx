@@ -168,7 +168,8 @@ cdef class Clock:
         hands.size += 1
         hands.held += step >= hands.oldest
         hands.lead -= hands.lead > 0
-        hands.behind -= hands.behind > 0
+        # In its first steps the clock is with the greater number, which `held` counts.
+        hands.behind -= hands.behind > 0 and (hands.owed > 0 or hands.now - hands.since >= 2)
         hands.owed -= hands.owed > 0
         if step == hands.now:
             hands.doubt -= hands.doubt > 0

@@ -90,7 +90,9 @@ cdef inline bint compact_group(NetCounts* net, const Group* group) except -1:
     return group.flags & DIRTY and add_up(net)
 
 
-cdef inline uint8_t* write_log(uint8_t* out, const Group* group, const NetCounts* net) noexcept nogil:
+cdef inline uint8_t* write_log(
+    uint8_t* out, const Group* group, const NetCounts* net
+) noexcept nogil:
     """Write the group's name and then the net counts, and return the end."""
     cdef size_t i, name = name_size(group)
     memcpy(out, group.log, name)

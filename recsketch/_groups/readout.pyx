@@ -9,7 +9,9 @@ from recsketch._groups.directory cimport SKETCHED, Group, name_size
 from recsketch._groups.records cimport Record, read_record
 from recsketch._groups.store cimport Store, pour
 from recsketch._groups.summary cimport add_sums, remove_missing, select_heaviest
-from recsketch._groups.compaction cimport NetCounts, add_up, free_net, new_net, read_log, compact_group
+from recsketch._groups.compaction cimport (
+    NetCounts, add_up, compact_group, free_net, new_net, read_log
+)
 from recsketch._kernels.hash.codes cimport HASHED, NO_KEY
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.coder cimport KeyCoder

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from recsketch._core import Holder
 from recsketch._groups.pairs import pair_words
 from recsketch._keys import KeyCoder
-from recsketch._keys.columns import Cells, Column, Mask, Rows, coded_column, row_positions
+from recsketch._keys.columns import Cells, Column, Mask, Rows, coded_column, row_positions, slices
 from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
 from recsketch._keys.tally import FEWEST_ROWS, Tally
@@ -84,25 +84,24 @@ class RowReader:
         """The chosen rows of a section in order of first appearance, with repeats added up."""
         names, keys, _, _, chosen = section
         step = min(names.step, keys.step)
-        for rows, weights in self._summed(section, keys._replace(step=step).slices()):
+        for rows, weights in self._summed(section, step):
             if isinstance(rows, slice):
                 if chosen is None or chosen[rows].all():
                     yield Piece(names.read(rows), keys.read(rows), weights, rows)
                     continue
                 weights = None if weights is None else weights[chosen[rows]]
                 rows = row_positions(rows)[chosen[rows]]
-            for start in range(0, len(rows), step):
-                some = slice(start, start + step)
+            for some in slices(len(rows), step):
                 some_weights = None if weights is None else weights[some]
                 yield Piece(names.read(rows[some]), keys.read(rows[some]), some_weights, rows[some])
 
-    def _summed(self, section: Section, slices: Iterator[slice]) -> Iterator[tuple[Rows, Weights]]:
+    def _summed(self, section: Section, step: int) -> Iterator[tuple[Rows, Weights]]:
         names, keys, weights, _, chosen = section
         assert names.words and keys.words
         # A tally passes over a row of weight 0, which must still make its group.
         is_summed = keys.length >= FEWEST_ROWS and (weights is None or weights.all())
         self._tally.begin(keys.length)
-        for rows in slices:
+        for rows in slices(keys.length, step):
             some_weights = None if weights is None else weights[rows]
             if is_summed:
                 words = pair_words(names.words(rows), keys.words(rows))
@@ -115,7 +114,7 @@ class RowReader:
 def _weights_of(keys: Column, reader: WeightReader) -> NDArray[np.int64]:
     assert keys.words
     weights = np.ones(keys.length, np.int64)
-    for rows in keys.slices():
+    for rows in slices(keys.length, keys.step):
         present = keys.words(rows)[1]
         found = reader.take(rows.stop - rows.start, present)
         np.copyto(weights[rows], found, where=True if present is None else present)

@@ -112,7 +112,7 @@ cdef size_t number_rows(
 ) except 0:
     """The number of each row's group, which is made, with `spare` bytes, if it is new.
 
-    Returns the row at which it stopped: `stop`, or sooner once new groups have taken `room` bytes.
+    Returns how many rows it took: all, or fewer once new groups have taken `room` bytes.
     """
     cdef Record name
     cdef Label label
@@ -128,13 +128,13 @@ cdef size_t number_rows(
         slot = slot_of(directory, name.code, name.kind)[0]
         if not slot:
             if directory.log_bytes > limit:
-                return i
+                return i - start
             names.label(i, &name, &label)
             group = add_group(directory, name.code, name.kind, record_size(&name) + spare)
             write_labelled(group.log, &name, &label)
             group.used, slot = <uint32_t>record_size(&name), <uint32_t>directory.count
         numbers[i - start] = slot - 1
-    return stop
+    return stop - start
 
 
 @cython.final
@@ -190,7 +190,7 @@ cdef class Store:
         # Among many groups, moving a log costs several cache misses. So a new one gets room.
         cdef size_t spare = FIRST_ROWS_BYTES if 4 * self.size() < 3 * self.memory else 0
         cdef CellReader name_reader = CellReader(names, count)
-        count = number_rows(&self.directory, name_reader, start, count, spare, room, numbers) - start
+        count = number_rows(&self.directory, name_reader, start, count, spare, room, numbers)
         cdef size_t limit = self.directory.log_bytes + room
         cdef Group* groups = self.directory.groups
         cdef Group* ahead

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from recsketch._errors import RefusalError
 from recsketch._imports import imported
 from recsketch._keys import NATURAL, KeyCoder
-from recsketch._keys.columns import Cells, Column
+from recsketch._keys.columns import Cells, Column, slices
 from recsketch._keys.containers.arrays import plain
 from recsketch._time.column import compact_pattern
 from recsketch._time.epochs import other_epoch, year_of
@@ -47,7 +47,7 @@ class EventTimes:
             times = times_of_ticks(plain(ticks, np.int64), self._per_second)
         else:
             times = np.empty(column.length, np.int64)
-            for rows in column.slices():
+            for rows in slices(column.length, column.step):
                 cells = column.read(rows)
                 times[rows] = times_of(cells, self._coder, position + rows.start)
                 if are_first and not rows.start:
