@@ -78,6 +78,12 @@ def report_figures(report: Report, counted: Counted) -> list[Figure]:
     usual = {"0": "different keys", "2": "size of the self-join"}
     if counted.weight:
         del usual["2"]
+    reads = []
+    if genome := report.genome:
+        reads = [
+            Figure("peak coverage", genome.coverage, "mean count of a k-mer that the genome has once"),
+            Figure("genome size", genome.size, "bases in one set of chromosomes", True),
+        ]
     return [
         _tally("total", report.total, total),
         _tally("missing", report.missing, lacking),
@@ -85,6 +91,7 @@ def report_figures(report: Report, counted: Counted) -> list[Figure]:
         Figure("entropy", report.entropy, _entropy_words(report.entropy)),
         Figure("skew", report.skew, "unevenness: 1 if all counts are equal"),
         *_moments(report, counted.quantity, usual),
+        *reads,
     ]
 
 

@@ -38,6 +38,9 @@ def report_json(report: Report) -> str:
         before, after, moved, likeness = report.change
         fields += f', "before": {before}, "after": {after}, "moved": {estimate_json(moved)}'
         fields += f', "comparison": {_likeness(likeness) if likeness else "null"}'
+    if genome := report.genome:
+        fields += f', "coverage": {estimate_json(genome.coverage)}'
+        fields += f', "genome_size": {estimate_json(genome.size)}'
     if report.traces:
         traces = (f'"{order}": {_trace(trace)}' for order, trace in report.traces.items())
         fields += f', "trace": {{{", ".join(traces)}}}'

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from recsketch._report.answers import Comparison, Sketch, Windows
+from recsketch._report.spectrum import Genome
 from recsketch.estimate import Estimate
 from recsketch.recursion import Trace
 
@@ -82,6 +83,7 @@ class Report:
     most_keys: int = 0
     """How many top keys were asked for."""
     change: Change | None = None
+    genome: Genome | None = None
     traces: dict[str, Trace] = field(default_factory=dict)
     """How the recursion came to each moment, if that was asked for."""
     notes: list[str] = field(default_factory=list)

@@ -291,7 +291,10 @@ def advice(report: Report, sketch: Sketch) -> list[str]:
         )
     if len(report.top) < report.most_keys and not sketch.is_exact:
         others = "other key" if report.top else "key"
-        notes.append(f"No {others} stands out from the noise; a scan with {more} may show more.")
+        notes.append(
+            f"No {others} stands out from the noise, which may hide counts below about "
+            f"{float(f'{sketch.hidden_below:.2g}'):,.0f}; a scan with {more} may show more."
+        )
     return notes
 
 

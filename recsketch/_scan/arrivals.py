@@ -29,6 +29,7 @@ from recsketch._scan.driver import ScanStatus, _about
 _WITH_HEADER = ("csv", "tsv", "zeek", "w3c")
 _OF_LINES = (*_WITH_HEADER, "text", "jsonl", "weblog")
 _FIELDS = re.compile(rb"^#fields\b.*\n", re.IGNORECASE | re.MULTILINE)
+_NO_OBJECT = re.compile(rb"^(?![ \t\xef\xbb\xbf]*+(\{.*\})?[ \t\r]*$).+", re.MULTILINE)
 # If this many lines fail before one is read, the fault lies with the options.
 _MOST_FIRST_FAULTS = 20
 _LONGEST_HEADER = 1 << 20
@@ -169,7 +170,7 @@ class _Stream:
                 if not row.startswith(b"#"):
                     self._notes.remark("waiting for a header: " + (Message() + fault.template))
             else:
-                self._leave_out(fault)
+                self._leave_out(fault.template)
             faults += [fault] * (not faults or not row.startswith(b"#"))
             if len(faults) >= _MOST_FIRST_FAULTS or len(self._header) > _LONGEST_HEADER:
                 raise
@@ -200,13 +201,16 @@ class _Stream:
         try:
             source, chunks = self._parse(data)
         except InputError as fault:
+            if (objects := self._objects_of(data)) is not data:
+                yield from self._read(objects)
+                return
             lines = data.splitlines(keepends=True)
             if len(lines) > 1:
                 middle = self._middle(lines)
                 yield from self._read(b"".join(lines[:middle]))
                 yield from self._read(b"".join(lines[middle:]))
                 return
-            self._leave_out(fault)
+            self._leave_out(fault.template)
         else:
             if source.format in ("zeek", "w3c") and (found := _FIELDS.findall(data)):
                 self._fields = found[-1]
@@ -215,6 +219,14 @@ class _Stream:
                 self._notes.remark("so far there is " + (Message() + fault.template))
             yield from chunks
         self._done += count_line_ends(data)
+
+    def _objects_of(self, data: bytes) -> bytes:
+        """Halving is slow for many bad lines, as when tracebacks stand among JSON records."""
+        has_fields = self._source.format == "jsonl" and self._request.wants_table
+        if not (found := list(_NO_OBJECT.finditer(data)) if has_fields else []):
+            return data
+        self._leave_out("not a JSON object", len(found), count_line_ends(data[: found[-1].start()]))
+        return _NO_OBJECT.sub(b"", data)
 
     def _middle(self, lines: list[bytes]) -> int:
         """If it can be, between rows and not inside a quoted cell."""
@@ -241,6 +253,6 @@ class _Stream:
         count_rows(resolved, source.reasons)
         return resolved
 
-    def _leave_out(self, fault: InputError) -> None:
-        last = f"; the last was line {self._done + 1:,}: " + (Message() + fault.template)
-        self._notes.left_out(1, "line", "not readable", last)
+    def _leave_out(self, fault: Text, count: int = 1, offset: int = 0) -> None:
+        last = f"; the last was line {self._done + offset + 1:,}: " + (Message() + fault)
+        self._notes.left_out(count, "line", "not readable", last)

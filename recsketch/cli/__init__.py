@@ -12,7 +12,7 @@ from recsketch._io.bytes.pipes import stop_signals
 from recsketch._report.terminal import tell
 from recsketch.cli import _commands
 from recsketch.cli._arguments import parse
-from recsketch.cli._errors import CommandError, is_closed_pipe
+from recsketch.cli._errors import CommandError, is_closed_pipe, note
 
 __all__ = ["main"]
 
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = argparse.Namespace(written={}, status=0)
     status = _run(arguments, options)
     if status in (1, _INTERRUPTED) and options.written:
-        tell(f"note: before it stopped, the command had written {', '.join(options.written)}")
+        note(f"before it stopped, the command had written {', '.join(options.written)}")
     return status
 
 

@@ -16,7 +16,7 @@ from recsketch._io.bytes.pipes import Stop
 from recsketch._report import views
 from recsketch._report.keys import key_text
 from recsketch._report.model import Counted
-from recsketch._report.terminal import print_view, tell
+from recsketch._report.terminal import print_view
 from recsketch.cli import _publishing, _saved, _scanning
 from recsketch.cli._errors import (
     STANDARD_INPUT,
@@ -25,6 +25,7 @@ from recsketch.cli._errors import (
     as_flag,
     display_name,
     is_closed_pipe,
+    note,
     unwarned,
 )
 from recsketch.cli._outputs import check_outputs, is_same_file, write
@@ -91,7 +92,7 @@ def profile(options: argparse.Namespace) -> None:
     change = _gate.checked(before, scanned.result, options)
     path = options.save
     if options.status and path is not None and is_same_file(path, options.against):
-        tell(f"note: the table failed, so {path} stays as it was")
+        note(f"the table failed, so {path} stays as it was")
         path = None
     with _saved_after(scanned.result, path, options):
         _gate.publish(*change, counted, options)
@@ -121,7 +122,7 @@ def merge(options: argparse.Namespace) -> None:
             total.merge(other)
     _note_mismatch(kinds)
     if len(sizes) > 1:
-        tell(f"note: the sketches differ in size, so the sum has {min(sizes):,} bytes")
+        note(f"the sketches differ in size, so the sum has {min(sizes):,} bytes")
     with _saved_after(total, options.save, options):
         _publish_saved(total, paths, options)
 
@@ -142,8 +143,8 @@ def _kinds(saved: Any) -> dict[str | None, Any]:
 def _note_mismatch(kinds: dict[str, dict[str | None, Any]]) -> None:
     """Unlike the library's warning, the note has the names of the files."""
     for column in dict.fromkeys(chain.from_iterable(kinds.values())):
-        if note := mismatch({path: k[column] for path, k in kinds.items() if column in k}):
-            tell(f"note: {note}" if column is None else f"note: in {quoted(column)}, {note}")
+        if fault := mismatch({path: k[column] for path, k in kinds.items() if column in k}):
+            note(fault if column is None else f"in {quoted(column)}, {fault}")
 
 
 def _publish_saved(saved: Any, paths: list[str], options: argparse.Namespace) -> None:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from recsketch._errors import InputWarning, Worded
+from recsketch._errors import InputWarning, Text, Worded
 from recsketch._report.terminal import tell
 
 STANDARD_INPUT = "-"
@@ -30,6 +30,10 @@ def worded(message: Exception | str) -> str:
     return message.worded(as_flag) if isinstance(message, Worded) else str(message)
 
 
+def note(text: Text) -> None:
+    tell(f"note: {worded(InputWarning(text))}")
+
+
 def is_closed_pipe(error: OSError) -> bool:
     return isinstance(error, BrokenPipeError) or (
         sys.platform == "win32" and error.errno == errno.EINVAL
@@ -46,8 +50,8 @@ def notes() -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         yield
-    for text in dict.fromkeys(worded(note.message) for note in caught):
-        tell(f"note: {text}")
+    for text in dict.fromkeys(worded(one.message) for one in caught):
+        note(text)
 
 
 def unwarned() -> AbstractContextManager[object]:

@@ -12,8 +12,8 @@ from typing import Any
 from recsketch._errors import InputError
 from recsketch._io.formats.choice import FORMATS
 from recsketch._report.model import order_name
-from recsketch._report.terminal import tell
 from recsketch._scan.options import checked
+from recsketch.cli._errors import note
 
 Parser = argparse.ArgumentParser
 
@@ -32,7 +32,7 @@ class _Flag(argparse.Action):
 
     def __call__(self, _: object, options: Any, value: Any, flag: Any = None) -> None:
         if self._given and self.nargs != 0 and not self._repeated:
-            tell(f"note: {flag} takes one value and was given again, so only the last one holds")
+            note(f"{flag} takes one value and was given again, so only the last one holds")
         self._given.append(self.const if self.nargs == 0 else value)
         values = options.keywords if self._keyword else vars(options)
         values[self.dest] = self._given if self._repeated else self._given[-1]

@@ -8,19 +8,17 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import recsketch
-from recsketch._errors import InputWarning, Text
 from recsketch._io.bytes.inputs import list_inputs
 from recsketch._io.bytes.pipes import Stop
 from recsketch._io.columns.derived import compound
 from recsketch._io.request import Chunk
-from recsketch._report.terminal import tell
 from recsketch._scan.arrivals import Notes, arrivals
 from recsketch._scan.counting import refusals
 from recsketch._scan.live import LiveSteps
 from recsketch._scan.options import make_request
 from recsketch._time.instants import MICROSECOND
 from recsketch.cli import _saved, _scanning
-from recsketch.cli._errors import CommandError, about, worded
+from recsketch.cli._errors import CommandError, about, note
 from recsketch.cli._outputs import check_outputs, write
 from recsketch.cli._publishing import LiveRows
 
@@ -67,9 +65,9 @@ def _first_sketch(options: argparse.Namespace) -> Any:
         state.merge(asked)  # It refuses another seed or step.
     for name in keywords.keys() & {"memory", "keep"}:
         if getattr(state, name) != getattr(asked, name):
-            tell(f"note: {path} was made with a smaller --{name}, which still holds")
+            note(f"{path} was made with a smaller --{name}, which still holds")
     if options.live and state.keep is None:
-        tell(f"note: {path} keeps every step, and will fill its memory unless --keep is given")
+        note(f"{path} keeps every step, and will fill its memory unless --keep is given")
     return state
 
 
@@ -81,14 +79,10 @@ def _empty(keywords: dict[str, Any]) -> Any:
         return (recsketch.GroupedSketch if "by" in keywords else recsketch.RecursiveSketch)(**given)
 
 
-def _note(text: Text) -> None:
-    tell(f"note: {worded(InputWarning(text))}")
-
-
 class _Follower:
     def __init__(self, sketch: Any, options: argparse.Namespace) -> None:
         self._sketch, self._options = sketch, options
-        self._notes, self._status = Notes(_note), recsketch.ScanStatus()
+        self._notes, self._status = Notes(note), recsketch.ScanStatus()
         pause = _CHECKPOINT if options.checkpoint is None else options.checkpoint
         self._pause = pause.total_seconds()
         self._due = time.monotonic() + self._pause
@@ -161,4 +155,4 @@ class _Follower:
                 write(self._options, self._options.state, self._sketch.to_bytes())
                 self._unsaved = False
             except CommandError as error:
-                tell(f"note: the state is not saved: {error}")
+                note(f"the state is not saved: {error}")

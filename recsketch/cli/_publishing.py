@@ -22,9 +22,9 @@ from recsketch._report.model import (
     stream_report,
 )
 from recsketch._report.reports import Reports
-from recsketch._report.spectrum import histo_text
-from recsketch._report.terminal import print_view, tell, terminal_width
-from recsketch.cli._errors import CommandError, unwarned
+from recsketch._report.spectrum import coarse_tail_note, genome_of, histo_text
+from recsketch._report.terminal import print_view, terminal_width
+from recsketch.cli._errors import CommandError, note, unwarned
 from recsketch.cli._outputs import draw, write
 
 _GROUPS_ON_A_TERMINAL = 30
@@ -47,6 +47,8 @@ def publish(result: Any, counted: Counted, options: argparse.Namespace) -> None:
     if options.histogram is not None:
         whole = result if is_single else result._whole()
         write(options, options.histogram, histo_text(whole).encode())
+        if doubt := coarse_tail_note(whole):
+            note(doubt)
     if is_single:
         _publish_sketch(result, counted, options)
     elif isinstance(result, recsketch.Profile):
@@ -60,6 +62,8 @@ def publish(result: Any, counted: Counted, options: argparse.Namespace) -> None:
 def _publish_sketch(sketch: RecursiveSketch, counted: Counted, options: argparse.Namespace) -> None:
     orders = options.orders or USUAL_ORDERS
     report = stream_report(sketch, orders, options.top)
+    if length := options.keywords.get("kmer"):
+        report.genome = genome_of(sketch, length)
     if options.explain:
         given = (order for order in orders if report.moments[order_name(order)] is not None)
         report.traces = {order_name(order): sketch.trace(order) for order in given}
@@ -176,8 +180,8 @@ def _print_rows(
 
 
 def _print_json(pieces: Iterable[str], notes: list[str]) -> None:
-    for note in notes:
-        tell(f"note: {note}")
+    for text in notes:
+        note(text)
     for piece in pieces:
         print(piece, end="")
     print()

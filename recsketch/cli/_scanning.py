@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from recsketch._io.bytes.pipes import Stop
 from recsketch._report.keys import key_text
 from recsketch._report.model import Counted
-from recsketch._report.terminal import tell
-from recsketch.cli._errors import about, display_name, notes
+from recsketch.cli._errors import about, display_name, note, notes
 from recsketch.cli._outputs import check_outputs
 from recsketch.cli._progress import Progress
 from recsketch.files import ScanStatus
@@ -52,12 +51,12 @@ def scanned(
 ) -> Scanned:
     counted = _counted(options.keywords, status)
     if options.json and options.keywords.get("weight_decimals"):
-        tell(f"note: the counts are of {counted.weight}")
+        note(f"the counts are of {counted.weight}")
     if options.command in ("scan", "profile"):
         source = source_text(options.files, len(status.files))
         counted = counted._replace(sources=(("source", source),))
         if interrupted and not getattr(options, "live", False):
-            tell("note: interrupted; the report is of what had been read")
+            note("interrupted; the report is of what had been read")
     return Scanned(result, status.files, counted, interrupted)
 
 

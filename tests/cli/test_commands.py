@@ -80,6 +80,16 @@ def test_the_histogram_of_a_scan_and_of_a_saved_sketch(shell):
     assert Path("scanned").read_text() == Path("shown").read_text() == "1 2\n2 1\n3 1\n"
 
 
+def test_a_report_on_reads_has_the_coverage_and_the_genome_size(shell):
+    random = np.random.default_rng(0)
+    genome = "".join(random.choice(list("ACGT"), 20_000))
+    reads = "".join(f">r\n{genome[at : at + 100]}\n" for at in random.integers(0, 19_900, 6000))
+    report = shell.scan("reads.fa", reads, "--kmer", 21, "--memory", "4MiB").report
+    assert report["coverage"]["value"] == pytest.approx(6000 * 80 / 20_000, rel=0.05)
+    assert report["genome_size"]["value"] == pytest.approx(20_000, rel=0.05)
+    assert "\ngenome size " in shell.run("scan", "reads.fa", "--kmer", 21).out
+
+
 def test_kmers_of_either_strand(shell):
     reads = ">one\nAAAC\n>two\nGTTT\n"
     assert shell.counts("reads.fa", reads, "--kmer", 3) == {"AAA": 2, "AAC": 2}
