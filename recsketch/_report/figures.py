@@ -61,7 +61,7 @@ def relative_width(estimate: Estimate) -> float:
 
 def report_figures(report: Report, counted: Counted) -> list[Figure]:
     unit = counted.unit or "items"
-    total = f"sum of {counted.weight}" if counted.weight else f"{unit} counted"
+    total = f"sum of {counted.weighed}" if counted.weight else f"{unit} counted"
     if not (counted.weight or counted.unit):
         total = "sum of all counts"
     lacking = f"{unit} without a key" + (" or weight" if counted.weight else "")

@@ -27,11 +27,19 @@ class Counted(NamedTuple):
     by: str = ""
     unit: str = ""
     """What adds 1 to a count where there is no weight, in the plural: "rows", "packets"."""
+    decimals: int = 0
+    """Those of the weight, which is counted in whole numbers."""
 
     @property
     def facts(self) -> list[tuple[str, str]]:
-        facts = [*self.sources, ("key", self.key), ("weight", self.weight), ("by", self.by)]
+        facts = [*self.sources, ("key", self.key), ("weight", self.weighed), ("by", self.by)]
         return [(name, text) for name, text in facts if text]
+
+    @property
+    def weighed(self) -> str:
+        """The weight with its unit."""
+        unit = f", in units of {10**-self.decimals:.{self.decimals}f}"
+        return self.weight + (unit if self.decimals else "")
 
     @property
     def quantity(self) -> str:

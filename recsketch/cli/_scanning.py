@@ -50,8 +50,8 @@ def scanned(
     result: Any, options: argparse.Namespace, status: ScanStatus, interrupted: bool
 ) -> Scanned:
     counted = _counted(options.keywords, status)
-    if options.json and options.keywords.get("weight_decimals"):
-        note(f"the counts are of {counted.weight}")
+    if options.json and counted.decimals:
+        note(f"the counts are of {counted.weighed}")
     if options.command in ("scan", "profile"):
         source = source_text(options.files, len(status.files))
         counted = counted._replace(sources=(("source", source),))
@@ -81,6 +81,4 @@ def _counted(keywords: Mapping[str, Any], status: ScanStatus) -> Counted:
     if "every" in keywords:
         by = f"{key_text(keywords.get('time', 'time'))}, every {key_text(keywords['every'])}"
     weight = key_text(keywords["weight"]) if "weight" in keywords else ""
-    if decimals := keywords.get("weight_decimals"):
-        weight += f", in units of {10**-decimals:.{decimals}f}"
-    return Counted((), key, weight, by, unit)
+    return Counted((), key, weight, by, unit, keywords.get("weight_decimals", 0))
