@@ -31,7 +31,7 @@ _OF_LINES = (*_WITH_HEADER, "text", "jsonl", "weblog")
 _FIELDS = re.compile(rb"^#fields\b.*\n", re.IGNORECASE | re.MULTILINE)
 _NO_OBJECT = re.compile(rb"^(?![ \t\xef\xbb\xbf]*+(\{.*\})?[ \t\r]*$).+", re.MULTILINE)
 # If this many lines fail before one is read, the fault lies with the options.
-_MOST_FIRST_FAULTS = 20
+_MOST_FIRST_FAULTS = 100
 _LONGEST_HEADER = 1 << 20
 _MOST_QUOTED_LINES = 1000
 _NOTE_SECONDS = 60
@@ -171,9 +171,10 @@ class _Stream:
                     self._notes.remark("waiting for a header: " + (Message() + fault.template))
             else:
                 self._leave_out(fault.template)
-            faults += [fault] * (not faults or not row.startswith(b"#"))
+            if not (faults and row.startswith(b"#")):  # Comments may be many.
+                faults.append(fault)
             if len(faults) >= _MOST_FIRST_FAULTS or len(self._header) > _LONGEST_HEADER:
-                raise
+                raise faults[0] from None
         else:
             if any(chunk.rows for chunk in chunks) or source.format == "text":
                 self._first_faults, self._unseen = None, source.absent

@@ -100,10 +100,11 @@ class LiveSteps:
         self._gaps: deque[range] = deque(maxlen=_RECENT_GAPS)
         """Steps that were passed without a row."""
 
-    def last_ended(self) -> datetime | None:
+    def last_ended(self) -> Any:
+        """The sketch of that step, or None."""
         steps = self._windows._steps()
         ended = steps[steps < self._open] if self._open is not None else ()
-        return self._start(max(ended)) if len(ended) else None
+        return self._windows[self._start(max(ended))] if len(ended) else None
 
     def add(self, chunk: Chunk) -> Iterator[datetime]:
         """Yields the start of each step that ends, while its sketch is still there."""

@@ -130,15 +130,13 @@ class _Follower:
         def ended() -> Iterator[datetime]:
             with about(is_bug=lambda: True):
                 for chunk in self._until_stopped(chunks):
-                    yield from steps.add(chunk)
+                    with refusals(chunk):
+                        yield from steps.add(chunk)
             # With a state, the open steps go on after the restart.
             if not self._interrupted or self._options.state is None:
                 yield from steps.end()
 
-        last = steps.last_ended()
-        rows = LiveRows(
-            self._options, self._sketch.every, None if last is None else self._sketch[last]
-        )
+        rows = LiveRows(self._options, self._sketch.every, steps.last_ended())
         for start in ended():
             rows.print(start, self._sketch[start])
 

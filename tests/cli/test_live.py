@@ -143,7 +143,7 @@ def test_a_bad_first_line_does_not_hide_the_format(follow):
     assert totals(result) == [60] and "left out 1 line" in result.err
 
 
-@pytest.mark.parametrize("content", ["at,name\n" + "1,a\n" * 50, "at,user\nsoon,a\n", events(1)])
+@pytest.mark.parametrize("content", ["at,name\n" + "1,a\n" * 120, "at,user\nsoon,a\n", events(1)])
 def test_a_stream_of_which_nothing_can_be_read_is_an_error(follow, content):
     result = follow([content.replace('"user"', '"name"')], *LIVE)
     assert result.status == 1 and "error: standard input: " in result.err
