@@ -32,9 +32,10 @@ class EventTimes:
 
     def __init__(self, values: Any, coder: KeyCoder) -> None:
         pandas = imported("pandas")
-        if pandas and isinstance(values, pandas.Series | pandas.Index):
-            is_time = values.dtype.kind == "M" and isinstance(values.values, np.ndarray)
-            values = values.values if is_time else values  # in UTC, whatever the zone
+        if pandas and isinstance(values, pandas.Series | pandas.Index) and values.dtype.kind == "M":
+            array = values.array
+            if isinstance(array, pandas.arrays.DatetimeArray):
+                values = np.asarray(array if array.tz is None else array.tz_convert(None))
         is_array = type(values) is np.ndarray and values.ndim == 1
         self._per_second = _TICKS.get(values.dtype) if is_array else None
         self.values, self._coder = values, coder
