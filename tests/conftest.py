@@ -85,7 +85,8 @@ class Shell:
     def pipe(self, content, *arguments, **options):
         process = self.spawn(*arguments, **options)
         out, err = process.communicate(content, timeout=60)
-        return Result(process.returncode, out.decode(), err.decode())
+        texts = (text.decode().replace(os.linesep, "\n") for text in (out, err))
+        return Result(process.returncode, *texts)
 
 
 def _hashable(key):
