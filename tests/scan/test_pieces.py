@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import threading
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -94,3 +95,16 @@ def test_only_a_few_items_are_made_ahead():
         for taken, number in enumerate(chained(map(source, range(9)), pool, 3)):
             assert number == taken // 100 and sum(made.copy().values()) - taken <= 4 * 8
     assert made.total() == 900
+
+
+def test_threads_do_not_move_each_others_place_in_a_parquet_file():
+    class Yielding(io.BytesIO):
+        def read(self, size=-1):
+            time.sleep(0.001)  # lets another thread in between the seek and the read
+            return super().read(size)
+
+    content = stored("parquet", records())
+    found, expected = (
+        recsketch.scan(kind(content), "k", threads=4) for kind in (Yielding, io.BytesIO)
+    )
+    assert found.to_bytes() == expected.to_bytes()

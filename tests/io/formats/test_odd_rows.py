@@ -194,3 +194,8 @@ def test_a_wide_table_is_profiled_up_to_a_limit(files, width):
             files.profile("t.csv")
     else:
         assert list(files.profile("t.csv").values()) == [{"7": 1}] * (width - 1) + [{"8": 1}]
+
+
+def test_a_quote_in_a_comment_leaves_the_next_rows_as_they_are(files):
+    files.write("t.csv", 'k,n\n# see,"a\nash,""\nelm,1\n"oak",2\n')
+    assert files.counts("t.csv", "k") == {"ash": 1, "elm": 1, "oak": 1}

@@ -1,6 +1,7 @@
 import datetime
 import gzip
 import uuid
+from collections import Counter
 from decimal import Decimal
 
 import duckdb
@@ -245,3 +246,12 @@ def test_an_extension_type_is_told(files):
     field = pa.field("k", pa.int64(), metadata={"ARROW:extension:name": "some.period"})
     pq.write_table(pa.table([[660, 660]], pa.schema([field])), "t.parquet")
     assert files.counts("t.parquet") == {660: 2} and "'some.period'" in files.notes
+
+
+@pytest.mark.parametrize("gap", [[], [None] * 500])
+def test_the_dictionaries_of_row_groups_are_counted_together(files, gap):
+    keys = [f"k{row // 700 + row % 3}" if row % 11 else None for row in range(20_000)] + gap
+    table = {"k": keys, "g": [key and key[:2] for key in keys]}
+    files.write("t.parquet", packed(table, row_group_size=500))
+    assert files.profile("t.parquet") == {name: Counter(table[name]) for name in table}
+    assert gap or len(batches_of("t.parquet", "k")) == 1

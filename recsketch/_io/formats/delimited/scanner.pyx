@@ -179,6 +179,7 @@ cdef Py_ssize_t any_cell(Block block, Dialect dialect, Py_ssize_t at, Cell* cell
         at += 1
     if data[at] == dialect.delimiter or is_line_end(data[at]):
         return at
+    cell.stop = at
     return -<int>TEXT_AFTER_QUOTE
 
 
@@ -448,6 +449,8 @@ cdef class RowScanner:
         while not count or block.data[at] == self.dialect.delimiter:
             at = any_cell(block, self.dialect, at + 1, &cell)
             if at == -<int>TEXT_AFTER_QUOTE and flags:
+                # Its quotes may have reached into the next rows, which were no cells of it.
+                memcpy(block.text + start, block.data + start, cell.stop - start)
                 return self.skip_row(rows, block, line_end(block, start), RAGGED | REMARK)
             if at < 0:
                 return <Stop>-at

@@ -1,10 +1,13 @@
 """Reading row groups with pyarrow, a few pages at a time and on any thread."""
 
+import io
+import threading
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import IO, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -14,6 +17,8 @@ from recsketch._io.formats.parquet.footer import FEW_ROWS, Columns
 
 _BATCH_BYTES = 2 << 20
 _MOST_BATCH_ROWS = 1 << 17
+# Indices are counted so quickly that the fixed cost of a batch would be most of the work.
+_BATCH_INDICES = 1 << 20
 
 
 class _Way(NamedTuple):
@@ -24,11 +29,34 @@ class _Way(NamedTuple):
     int96_unit: str = "ns"
 
 
+class _Cursor(io.RawIOBase):
+    """A position of its own in a file that threads share. pyarrow seeks and reads in two calls."""
+
+    def __init__(self, file: IO[bytes], lock: threading.Lock) -> None:
+        self._file, self._lock, self._position = file, lock, 0
+        with lock:
+            self._size = file.seek(0, io.SEEK_END)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def tell(self) -> int:
+        return self._position
+
+    def read(self, size: int = -1) -> bytes:
+        with self._lock:
+            self._file.seek(self._position)
+            data = self._file.read(size)
+        self._position += len(data)
+        return data
+
+
 class Batches:
     """Those of the `keys` that repeat are read as dictionaries, to be counted by index."""
 
-    def __init__(self, file: pa.NativeFile, columns: Columns, keys: Collection[str]) -> None:
-        self._file, self.columns = file, columns
+    def __init__(self, file: IO[bytes], columns: Columns, keys: Collection[str]) -> None:
+        self._file, self._lock, self.columns = file, threading.Lock(), columns
         self._repetitive = {name for name in keys if columns.is_repetitive(name)}
         self._idle: dict[_Way, list[pq.ParquetFile]] = defaultdict(list)
 
@@ -40,6 +68,8 @@ class Batches:
         values, so short batches would save nothing and take for ever.
         """
         way = _Way(self.columns.need_bare_footer(names))
+        if self._are_indices(names, way):
+            return max(_MOST_BATCH_ROWS, _BATCH_INDICES // len(names))
         plain = [name for name in names if not self._is_dictionary(name, way)]
         groups = range(len(self.columns.group_rows))
         probe = next(self._tables(plain, groups, FEW_ROWS, way), None) if plain else None
@@ -73,10 +103,25 @@ class Batches:
         is_categorical = pa.types.is_dictionary(self.columns.types[name]) and not way.bare
         return is_categorical or name in self._repetitive
 
+    def _are_indices(self, names: list[str], way: _Way) -> bool:
+        """Whether all come as dictionaries that `_joined` takes."""
+        return bool(names) and all(
+            name in self._repetitive
+            and "." not in name
+            and (way.bare or not pa.types.is_dictionary(self.columns.types[name]))
+            for name in names
+        )
+
     def _tables(self, names: list[str], groups: range, size: int, way: _Way) -> Iterator[pa.Table]:
+        rows = sum(self.columns.group_rows[groups.start : groups.stop])
         # pyarrow cuts a batch that spans two dictionaries in two, and inside a struct it fails.
         apart = any(self._is_dictionary(name, way) for name in names)
         with self._opened(way) as file:
+            if self._are_indices(names, way) and len(groups) > 1 and rows <= 2 * size:
+                table = file.read_row_groups(groups, names, use_threads=False)
+                table = pa.table(list(map(_joined, table.columns)), table.column_names)
+                yield from (pa.Table.from_batches([batch]) for batch in table.to_batches())
+                return
             for some in ([group] for group in groups) if apart else [list(groups)]:
                 for batch in file.iter_batches(size, some, columns=names, use_threads=False):
                     flat = pa.Table.from_batches([batch])
@@ -92,7 +137,7 @@ class Batches:
             file = idle.pop()
         except IndexError:
             file = open_table(
-                self._file,
+                _Cursor(self._file, self._lock),
                 metadata=self.columns.bare_footer if way.bare else self.columns.footer,
                 read_dictionary=list(self._repetitive),
                 coerce_int96_timestamp_unit=way.int96_unit,
@@ -103,7 +148,23 @@ class Batches:
             idle.append(file)
 
 
-def open_table(file: IO[bytes] | pa.NativeFile, **options: object) -> pq.ParquetFile:
+def _joined(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """One array, whose dictionary is those of the chunks end to end. To unify them costs more."""
+    if column.num_chunks < 2:
+        return column
+    chunks = [(chunk.indices, chunk.dictionary) for chunk in column.chunks]
+    indices, values = map(pa.concat_arrays, zip(*chunks, strict=True))
+    numbers, shift = np.frombuffer(indices.buffers()[1], np.uint32), 0
+    for own_indices, own_values in chunks:
+        own, numbers = numbers[: len(own_indices)], numbers[len(own_indices) :]
+        if own.max(initial=0) >= len(own_values):  # It would pass for one of the next dictionary.
+            return column
+        own += shift
+        shift += len(own_values)
+    return pa.DictionaryArray.from_arrays(indices, values, safe=False)
+
+
+def open_table(file: IO[bytes] | _Cursor, **options: object) -> pq.ParquetFile:
     try:
         # Left to its defaults, pyarrow reads whole column chunks and holds on to them.
         return pq.ParquetFile(

@@ -33,8 +33,6 @@ _KNOWN_EXTENSIONS = ("", "arrow.uuid", "arrow.json", "arrow.bool8")
 
 def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
     with source.seekable() as file:
-        # It takes a lock for each read, so threads can share it.
-        shared = pa.PythonFile(file, "r")
         table = _open_whole(file, source)
         selection = _select(_fields(table, source, request), source, request)
         yield selection.no_rows()
@@ -46,7 +44,7 @@ def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
         # pyarrow holds a page and a dictionary for each column, so a profile takes a few at a time.
         step = _COLUMNS_AT_ONCE if request.each_column else len(selection.keys)
         parts = [selection.keys[at : at + step] for at in range(0, len(selection.keys), step)]
-        reader = _Reader(Batches(shared, columns, keys), source, rows * len(parts))
+        reader = _Reader(Batches(file, columns, keys), source, rows * len(parts))
         yield Pieces(
             piece
             for turn, part in enumerate(parts)
@@ -87,7 +85,7 @@ class _Reader:
         first = start = stop = 0
         for after, rows in enumerate(group_rows, 1):
             stop += rows
-            if stop - start >= _PIECE_ROWS or after == len(group_rows):
+            if stop - start >= max(size, _PIECE_ROWS) or after == len(group_rows):
                 yield piece(range(first, after), start, stop)
                 first, start = after, stop
 
