@@ -1,7 +1,7 @@
 """How often the 95% intervals of every query hold on awkward streams.
 
 The streams grow with the memory. `--streams` takes parts of their names. Each cell is the root mean
-square of the relative error, and the share of intervals that held.
+square of the relative error, and the share of intervals that held. `--brief` prints only some.
 """
 
 import math
@@ -26,6 +26,11 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 QUERIES = (
     *("F_0", "F_2", "F_3", "F_4", "entropy", "skew", "largest"),
     *(*FUNCTIONS, "bands", "unit bands", "count", "top"),
+)
+BRIEF_QUERIES = ("F_0", "F_2", "F_3", "entropy", "largest", "count")
+BRIEF_STREAMS = (
+    *("zipf-0.7, heavy last", "zipf-0.7, 95% deleted", "band at 35, rounds"),
+    *("band at 35, 95% subtracted", "plateau at 32, rounds", "30 keys at 25, random"),
 )
 Trial = tuple[str, Estimate, float]  # a query, its answer and the truth
 
@@ -72,28 +77,33 @@ def cell(group: list[Trial]) -> str:
     return f"{error:.{1 if error < 10 else 0}f}% ({held(group):.0%})"
 
 
-def report(results: Iterable[tuple[str, list[Trial]]]) -> None:
-    print_head("stream", *QUERIES)
-    shares: dict[str, list[float]] = {query: [] for query in QUERIES}
+def report(results: Iterable[tuple[str, list[Trial]]], brief: bool) -> None:
+    queries = BRIEF_QUERIES if brief else QUERIES
+    print_head("stream", *queries)
+    shares: dict[str, list[float]] = {query: [] for query in queries}
     for name, found in results:
-        groups = [[trial for trial in found if trial[0] == query] for query in QUERIES]
-        print_row(name, *map(cell, groups))
-        for query, group in zip(QUERIES, groups, strict=True):
+        groups = [[trial for trial in found if trial[0] == query] for query in queries]
+        if name in BRIEF_STREAMS or not brief:
+            print_row(name, *map(cell, groups))
+        for query, group in zip(queries, groups, strict=True):
             shares[query] += [held(group)] if group else []
     for title, choose in (("mean", np.mean), ("least", np.min)):
         cells = (f"{choose(each):.0%}" if each else "-" for each in shares.values())
         print_row(f"{title} share held", *cells)
 
 
-def main(streams: tuple[str, ...] = ("",), memory: str = "256KiB", seeds: int = 20) -> None:
+def main(
+    streams: tuple[str, ...] = ("",), memory: str = "256KiB", seeds: int = 20, brief: bool = False
+) -> None:
     size = RecursiveSketch(memory).memory
 
     def run(number: int, case: Case) -> list[Trial]:
         # Streams that shared seeds would share their good and bad luck.
         return list(trials(case, (case.sketch(size, number * seeds + i) for i in range(seeds))))
 
-    report(
+    results = (
         (name, run(number, make()))
         for number, (name, make) in enumerate(cases(size / 2**20))
         if any(part in name for part in streams)
     )
+    report(results, brief)

@@ -62,7 +62,6 @@ TERMS = {
 CORRECTIONS: dict[str, Patch] = {
     "shift": without_error("shifts"),
     "curvature": without_error("squares"),
-    "square_variances": without_error("square_variances"),
     "energies": without_error("energies"),
     "mirrored": without_error("mirrored"),
     "loss": lambda: mock.patch.object(Levels, "loss_at", lambda *given: np.zeros(len(given[2]))),
@@ -95,7 +94,7 @@ def scores(sketches: list[RecursiveSketch], counts: np.ndarray) -> Iterator[np.n
 
 
 def main(
-    kib: tuple[int, ...] = (64, 1024), seeds: tuple[int, ...] = (20, 12), every: int = 1
+    kib: tuple[int, ...] = (64, 512), seeds: tuple[int, ...] = (20, 12), every: int = 1
 ) -> None:
     found = []
     for size, count in zip(kib, seeds, strict=True):
@@ -104,9 +103,9 @@ def main(
             sketches = [case.sketch(size << 10, number * count + i) for i in range(count)]
             found.append(list(scores(sketches, case.counts)))
     results = np.concatenate(found, axis=2)
-    print_head("left out", "error", "at worst", "width", "held", "at worst", "cases under 75%")
+    print_head("left out", "error", "at worst", "width", "held", "at worst")
     for name, (error, width, held) in zip(["nothing", *TERMS, *CORRECTIONS], results, strict=True):
         errors, widths = error / results[0, 0], width / results[0, 1]
         ratios = np.exp(np.log(errors).mean()), errors.max(), np.exp(np.log(widths).mean())
-        shares = f"{held.mean():.1%}", f"{held.min():.0%}", f"{(held < 0.75).sum()} of {len(held)}"
+        shares = f"{held.mean():.1%}", f"{held.min():.0%}"
         print_row(name, *(f"{ratio:,.2f}" for ratio in ratios), *shares)

@@ -59,6 +59,9 @@ AGREEMENT = 1.5
 One that has no bias then gains about a tenth of the base's variance.
 """
 
+RARE_SHARE = 0.5
+"""Hidden heavy keys may use up this share of the misses that an interval is allowed."""
+
 LOCKSTEP_KEYS = 8
 """With this many keys of one count in 64 buckets, about one of them in 8,000 is hidden."""
 

@@ -24,7 +24,6 @@ class Errors(NamedTuple):
     squares: Floats
     count_variances: Floats
     shifted_variances: Floats
-    square_variances: Floats
     drifts: Floats
     """The deviation of that part of a shifted count's error which other keys may share."""
     energies: Floats
@@ -103,7 +102,6 @@ class VisibleKeys:
             weights * squares,
             _blend(priors, fit_variances + kept, weights) + (weights * fits - moves) ** 2,
             _blend(priors, variances + kept, weights),
-            2 * (weights * variances) ** 2,
             (1 - weights) * drifts * signs,
             (1 - weights) * (2 * counts * corrections + squares),
             rivals / (levels.sizes[level] * CELLS * (CELLS - 1)),

@@ -1,5 +1,6 @@
 """Reads a state once, and runs the recursion for every frequency at once."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,8 +73,8 @@ class Sample:
         errors, times = noisy.errors, noisy.coefficients
         corrections = noisy.slopes * errors.shifts + noisy.curvatures * errors.squares / 2
         self.keys += self._by_row(noisy.rows, corrections)
-        spread += self._by_row(noisy.rows, noisy.curvatures**2 * errors.square_variances / 4)
         mirrored = self._by_row(noisy.rows, _variances_of_loss(times * errors.mirrored, times))
+        self._chances_hidden = self._by_row(noisy.rows, errors.mirrored)
         self.regression = Regression(
             self.counts, spread, mirrored, self._found, seen.energy_variance
         )
@@ -163,6 +164,17 @@ class Sample:
         if self.deletions:
             return np.append(counts, -counts), np.append(multiples, multiples)
         return counts, multiples
+
+    def may_be_hidden(self, z: float) -> NDArray[np.bool_]:
+        """The frequencies for which an interval must allow that such a key is hidden.
+
+        The heaviest keys would decide its width, though all of them together are hidden far less
+        often than it may miss.
+        """
+        order = np.argsort(-np.abs(self.counts))
+        chances = np.empty(len(order))
+        chances[order] = np.cumsum(self._chances_hidden[order])
+        return chances > constants.RARE_SHARE * math.erfc(z / math.sqrt(2))
 
     def multiples(self, counts: Floats) -> Floats:
         """One key in this many is deep enough to be seen with such a count."""

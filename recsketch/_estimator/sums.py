@@ -94,11 +94,12 @@ def terms_of(sample: Sample, g: Function, z: float, probes: Floats = NO_PROBES) 
         - (noisy.coefficients - 1) * 2 * b * noisy.counts
         + noisy.slopes * rests[noisy.rows]
     )
+    mirrored = regression.mirrored * sample.may_be_hidden(z)
     variance = {
         "sampling": float(sampling.sum()),
         "rounding": a * a + b * b,
         "cells": b * b * regression.energy_variance,
-        "mirrored": float(regression.mirrored @ (values - a * sample.counts) ** 2),
+        "mirrored": float(mirrored @ (values - a * sample.counts) ** 2),
         "counts": float(errors.shifted_variances @ effects**2),
         "drift": float(errors.drifts @ effects) ** 2,
     }
