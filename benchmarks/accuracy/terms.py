@@ -5,7 +5,6 @@ and the width are ratios to today's: their geometric mean, and the worst case. `
 estimator.md` says what each name stands for.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -70,23 +69,23 @@ CORRECTIONS: dict[str, Patch] = {
 }
 
 
-def answers(sample: Sample, signed: bool) -> list[tuple[float, float, float]]:
+def answers(sample: Sample, events: float) -> list[tuple[float, float, float]]:
     found = [queries.moment(sample, k, Z) for k in (0, 2, 3)]
-    found.append(sums.estimate_sum(sample, lambda f: np.log1p(np.abs(f)), Z))
-    found += [] if signed else [queries.entropy(sample, math.e, 1, Z)]
+    for g in np.log1p, lambda f: f * np.log(events / f):
+        found.append(sums.estimate_sum(sample, lambda f, g=g: g(np.abs(f)), Z))
     return [(each.value, each.low, each.high) for each in found]
 
 
 def scores(sketches: list[RecursiveSketch], counts: np.ndarray) -> Iterator[np.ndarray]:
     """For today's estimator and then each variant: the rows error, width and share held."""
-    sizes, signed = np.abs(counts).astype(float), counts.min() < 0
+    sizes = np.abs(counts).astype(float)
     truths = [len(sizes), sizes @ sizes, sizes**2 @ sizes, np.log1p(sizes).sum()]
-    truths += [] if signed else [math.log(sizes.sum()) - sizes @ np.log(sizes) / sizes.sum()]
+    truths.append(sizes @ np.log(sizes.sum() / sizes))
     today = [Sample(sketch._state) for sketch in sketches]
     for name, patch in {"": nullcontext, **TERMS, **CORRECTIONS}.items():
         with patch():
             samples = [Sample(each._state) for each in sketches] if name in CORRECTIONS else today
-            ends = np.array([answers(sample, signed) for sample in samples])
+            ends = np.array([answers(sample, sizes.sum()) for sample in samples])
         value, low, high = np.moveaxis(ends, 2, 0) / truths - 1
         error, width = np.sqrt((value**2).mean(axis=0)), np.median(high - low, axis=0)
         held = ((low <= 1e-12) & (high >= -1e-12)).mean(axis=0)

@@ -1,10 +1,12 @@
 """Intervals are neither too narrow nor too wide, and values have no bias, on hard streams."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
-from laws import band, bursts, rounds, shuffled, sketched, zipf
+from laws import band, bursts, in_order, plateau, rounds, shuffled, sketched, zipf
+
+from recsketch import RecursiveSketch
 
 SEEDS = range(40)
 
@@ -30,8 +32,34 @@ def after_deletions(counts):
     return sketch
 
 
-def errors_of(counts, build):
+def mostly_deleted(counts):
+    gone = shuffled(19 * counts // 4)
+    keys = np.append(gone, shuffled(counts))
+    weights = np.full(len(gone), -1)
+
+    def sketch(seed):
+        result = sketched(keys, seed, "64KiB")
+        result.update(gone, weights)
+        return result
+
+    return sketch
+
+
+def as_weights(counts):
+    keys = np.random.default_rng(0).permutation(len(counts))
+
+    def sketch(seed):
+        result = RecursiveSketch("64KiB", seed)
+        result.update(keys, counts[keys])
+        return result
+
+    return sketch
+
+
+@cache
+def errors_of(case):
     """The errors of value, low and high, by statistic and seed."""
+    counts, build = CASES[case]
     shares, sizes = counts / counts.sum(), counts.astype(float)
     squares = sizes @ sizes
     truths = len(sizes), squares, sizes**2 @ sizes, -shares @ np.log2(shares)
@@ -48,19 +76,34 @@ CASES = {
     "zipf": (zipf(0.6, 30_000, 100_000), one_pass(shuffled)),
     "merged": (band(450, 20, 30_000), merged),
     "after deletions": (band(450, 30, 20_000), after_deletions),
+    "mostly deleted": (zipf(0.7, 20_000, 30_000), mostly_deleted),
+    "more heavy keys than slots": (plateau(450, 200, 30_000), as_weights),
+    "heavy last": (zipf(1.1, 60_000, 200_000), one_pass(lambda counts: in_order(counts)[::-1])),
+    "few light repeats": (plateau(12, 12, 60_000), one_pass(shuffled)),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_intervals_are_as_wide_as_the_errors_ask(case):
-    value, low, high = errors_of(*CASES[case])
-    held = (low <= 0) & (high >= 0)
-    error = np.sqrt(np.mean(value**2, axis=1))
-    widths = np.median(high - low, axis=1) / (2 * 1.96 * error)
-    assert held.mean() >= 0.88
-    assert 0.8 <= np.median(widths) <= 1.7
+def test_each_interval_holds_and_no_value_has_a_bias(case):
+    value, low, high = errors_of(case)
+    # An honest interval misses 8 of 40 times in one study of 1,400.
+    assert ((low <= 0) & (high >= 0)).mean(axis=1).min() > 0.8
     # The mean of 40 errors without a bias is a sixth of their size.
-    assert (np.abs(value.mean(axis=1)) / error).max() <= 0.65
+    assert (np.abs(value.mean(axis=1)) / np.sqrt(np.mean(value**2, axis=1))).max() <= 0.65
+
+
+@pytest.mark.parametrize("statistic", range(4), ids=["F_0", "F_2", "F_3", "entropy"])
+def test_intervals_are_as_wide_as_the_errors_ask(statistic):
+    """Each statistic is judged by itself, or three good ones would cover for a bad one."""
+    value, low, high = np.stack([errors_of(case)[:, statistic] for case in CASES], axis=1)
+    widths = np.median(high - low, axis=1) / (2 * 1.96 * np.sqrt(np.mean(value**2, axis=1)))
+    assert ((low <= 0) & (high >= 0)).mean() >= 0.93
+    assert 0.9 <= np.median(widths) <= 1.7
+
+
+def test_the_rare_loss_of_a_heavy_key_does_not_decide_the_width():
+    value, low, high = errors_of("heavy last")[:, 1]
+    assert np.median(high - low) < 3 * 2 * np.quantile(np.abs(value), 0.9)
 
 
 def test_the_error_falls_with_the_memory_when_keys_come_in_rounds():
