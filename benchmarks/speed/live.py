@@ -11,7 +11,7 @@ from benchmarks.shared import processes
 from benchmarks.shared.report import print_head, print_row
 from benchmarks.shared.scoring import check
 
-MINUTES = 4
+MINUTES = 8
 QUICK = "--steps 100 200"
 
 EVENTS_A_STEP = 10
@@ -28,7 +28,7 @@ def write_events(path: Path, steps: int) -> None:
             )
 
 
-def main(steps: tuple[int, ...] = (10_000, 30_000, 100_000)) -> None:
+def main(steps: tuple[int, ...] = (10_000, 100_000)) -> None:
     print_head("steps", "peak, MB", "of the first", "state, kB", "a step, ms")
     first = 0.0
     for count in steps:

@@ -5,6 +5,7 @@ have arrived are read as a small file of their own, below the stream's header. I
 are halved, until the line at fault stands alone.
 """
 
+import codecs
 import dataclasses
 import io
 import re
@@ -158,7 +159,7 @@ class _Stream:
 
     def _read_first(self, row: bytes, faults: list[InputError]) -> Iterator[Chunk]:
         """The header is what comes before the first row of data."""
-        if self._header and self._format_of(row) in ("jsonl", "weblog"):
+        if faults and self._header and self._format_of(row) in ("jsonl", "weblog"):
             self._notes.left_out(count_line_ends(self._header), "line", "before the first record")
             self._header = b""
         try:
@@ -192,6 +193,8 @@ class _Stream:
         return ""
 
     def _piece(self, data: bytes, note: Note) -> Source:
+        if not data[:4].isascii():  # A bad line must not pass for the mark of another encoding.
+            data = codecs.BOM_UTF8 + data.removeprefix(codecs.BOM_UTF8)
         source = Source(io.BytesIO(data), self._source.name, note, lambda position: None)
         source.live, source.alone, source.reasons = True, False, self._notes.reasons
         return source

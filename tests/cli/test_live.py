@@ -138,9 +138,17 @@ def test_bad_lines_are_counted_and_noted_at_a_limited_rate(follow, header, good,
     assert together or f"line {len(lines)}: " in result.err
 
 
-def test_a_bad_first_line_does_not_hide_the_format(follow):
-    result = follow(['"user": "cut"}\n', events(*range(60))], *LIVE)
-    assert totals(result) == [60] and "left out 1 line" in result.err
+@pytest.mark.parametrize(
+    ("pieces", "flags"),
+    [
+        (['"user": "cut"}\n', events(1, 2)], MINUTES),
+        (["at,user\n{}\n", f"{NOON},a\n" * 2], MINUTES),
+        ([log_line(1), b"\xff\xfe\n" + log_line(2).encode()], STREAMS["log"][1]),
+    ],
+)
+def test_a_bad_line_does_not_change_the_format(follow, pieces, flags):
+    result = follow(pieces, *flags, "--live", "--json")
+    assert totals(result) == [2] and "left out 1 " in result.err
 
 
 @pytest.mark.parametrize("content", ["at,name\n" + "1,a\n" * 120, "at,user\nsoon,a\n", events(1)])
