@@ -37,6 +37,9 @@ class _Cursor(io.RawIOBase):
         with lock:
             self._size = file.seek(0, io.SEEK_END)
 
+    def readable(self) -> bool:
+        return True
+
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self._size)[whence]
         return self._position
