@@ -18,7 +18,7 @@ from recsketch._io.formats.parquet.footer import FEW_ROWS, Columns
 _BATCH_BYTES = 2 << 20
 _MOST_BATCH_ROWS = 1 << 17
 # Indices are counted so quickly that the fixed cost of a batch would be most of the work.
-_BATCH_INDICES = 1 << 20
+_BATCH_INDICES = 1 << 19
 
 
 class _Way(NamedTuple):
