@@ -1,7 +1,7 @@
 """The precision and recall of `top`, beside DataSketches' frequent items at equal memory.
 
 A listed key is right if its count is at least that of the n-th heaviest, so any key of a tie will
-do. The needle stream has one right key. Precision is the share of the listed keys that are right,
+do. A needle stream has one right key. Precision is the share of the listed keys that are right,
 and recall the share of the n that are found, both over all seeds.
 
 Frequent items is charged the 18 bytes a slot that its documentation gives, and nothing for the key
@@ -18,7 +18,7 @@ from recsketch import RecursiveSketch
 MINUTES = 2
 QUICK = "--streams zipf-0.7 needle-last --events 100000 --slot-bits 10 --seeds 1"
 
-STREAMS = ("zipf-1.1", "zipf-0.7", "bigrams", "ecoli-21", "needle-last")
+STREAMS = ("zipf-1.1", "zipf-0.7", "bigrams", "ecoli-21", "needle", "needle-last")
 SLOT_BYTES = 18
 
 

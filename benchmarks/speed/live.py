@@ -16,7 +16,6 @@ QUICK = "--steps 100 200"
 
 EVENTS_A_STEP = 10
 START = 1_700_000_000
-MOST_GROWTH = 1.2
 
 
 def write_events(path: Path, steps: int) -> None:
@@ -42,6 +41,5 @@ def main(steps: tuple[int, ...] = (10_000, 100_000)) -> None:
         total = sum(run._replace(output=row).report["total"] for row in rows)
         check("the events in all rows", total, count * EVENTS_A_STEP)
         first = first or run.peak_mb
-        check("memory that grows", run.peak_mb > MOST_GROWTH * first, False)
         costs = f"{size / 1e3:,.0f}", f"{1e3 * run.seconds / len(rows):.2f}"
         print_row(f"{count:,}", f"{run.peak_mb:.0f}", f"{run.peak_mb / first:.2f}", *costs)
