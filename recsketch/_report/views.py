@@ -218,7 +218,7 @@ def _roughest(figures: dict[str, Floats], labels: Sequence[str]) -> str:
     rough = (
         (estimate, figure, labels[place])
         for figure, estimates in figures.items()
-        for place in np.flatnonzero(estimates[:, 3] == 0)
+        for place in np.flatnonzero(estimates[:, 3] == 0).tolist()
         if (estimate := estimate_of(estimates[place])) is not None
     )
     if not (widest := max(rough, key=lambda item: relative_width(item[0]), default=None)):

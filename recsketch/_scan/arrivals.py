@@ -16,7 +16,7 @@ from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
-from recsketch._errors import InputError, Message, Note, Text, counted, gist
+from recsketch._errors import InputError, Note, Text, counted, gist
 from recsketch._io.bytes.decoding import LINE_LIMIT, utf8_blocks
 from recsketch._io.bytes.inputs import Input, list_inputs
 from recsketch._io.bytes.lines import count_line_ends
@@ -65,7 +65,7 @@ class Notes:
         for kind, example in list(self._untold.items()):
             if last or now >= self._due.get(kind, now):
                 amount = counted(self._totals[kind], kind[0])
-                self._tell(kind, f"so far, left out {amount}: " + (Message() + kind[1]) + example)
+                self._tell(kind, f"so far, left out {amount}: " + kind[1] + example)
                 del self._untold[kind]
         if last or now >= self._due.get(Reasons, now):
             self.reasons.tell()
@@ -79,7 +79,7 @@ def arrivals(
     sources: Any, request: Request, notes: Notes, status: ScanStatus, tick: Callable[[], None]
 ) -> Iterator[Chunk]:
     """`tick` is called between chunks, and several times a second while none arrives."""
-    inputs = list_inputs(sources, lambda name, note: notes.remark(f"{name}: " + (Message() + note)))
+    inputs = list_inputs(sources, lambda name, note: notes.remark(f"{name}: " + note))
     status.files = [item.name for item in inputs]
     for item in inputs:
         with _about(item.name), item.open() as file:
@@ -169,7 +169,7 @@ class _Stream:
             if fault.place is None and self._format_of(self._header + row) in _WITH_HEADER:
                 self._header += row
                 if not row.startswith(b"#"):
-                    self._notes.remark("waiting for a header: " + (Message() + fault.template))
+                    self._notes.remark("waiting for a header: " + fault.template)
             else:
                 self._leave_out(fault.template)
             if not (faults and row.startswith(b"#")):  # Comments may be many.
@@ -219,8 +219,8 @@ class _Stream:
             if source.format in ("zeek", "w3c") and (found := _FIELDS.findall(data)):
                 self._fields = found[-1]
             self._unseen = {name: e for name, e in self._unseen.items() if name in source.absent}
-            for fault in self._unseen.values():
-                self._notes.remark("so far there is " + (Message() + fault.template))
+            for lack in self._unseen.values():
+                self._notes.remark("so far there is " + lack.template)
             yield from chunks
         self._done += count_line_ends(data)
 
@@ -258,5 +258,5 @@ class _Stream:
         return resolved
 
     def _leave_out(self, fault: Text, count: int = 1, offset: int = 0) -> None:
-        last = f"; the last was line {self._done + offset + 1:,}: " + (Message() + fault)
+        last = f"; the last was line {self._done + offset + 1:,}: " + fault
         self._notes.left_out(count, "line", "not readable", last)

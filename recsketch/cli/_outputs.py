@@ -35,8 +35,9 @@ def check_outputs(
             raise CommandError(
                 "--plot needs matplotlib, of the extra recsketch[plot]: pip install matplotlib"
             )
-    paths = {f"--{name}": getattr(options, name, None) for name in _OUTPUTS}
-    paths = {flag: path for flag, path in paths.items() if path is not None}
+    paths = {
+        f"--{name}": path for name in _OUTPUTS if (path := vars(options).get(name)) is not None
+    }
     for flag, path in paths.items():
         if path == "-":
             raise CommandError(f"{flag} takes the name of a file; standard output has the report")

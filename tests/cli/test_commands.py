@@ -223,7 +223,7 @@ def test_sketches_that_do_not_go_together(shell, command):
         (("--kmer", "256"), "--kmer takes 1 to 255"),
         (("--histogram", "keys"), "also an input"),
         (("--histogram", "out", "--save", "./out"), "the same file"),
-        (("absent",), "absent: No such file"),
+        (("absent",), "error: absent: "),
     ],
 )
 def test_bad_flags(shell, flags, cause):

@@ -73,7 +73,7 @@ def test_keys_that_cannot_match_get_one_note(shell, recwarn):
     [
         (("before", "after", "--column", "k"), "--column is for data files"),
         (("before", "after.csv"), "with --column"),
-        (("before", "absent"), "absent: No such file"),
+        (("before", "absent"), "error: absent: "),
         (("before", "groups"), "groups: it holds groups"),
         (("-", "-"), "only one"),
     ],

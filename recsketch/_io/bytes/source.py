@@ -107,7 +107,7 @@ class Source:
         Stop.deferred |= may_stop
         ended = False
         while not ended:
-            pieces, room = [], BLOCK_BYTES
+            pieces, room = list[bytes](), BLOCK_BYTES
             due = time.monotonic() + POLL_SECONDS
             try:
                 while room and not ended:
