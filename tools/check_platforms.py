@@ -128,9 +128,13 @@ class Platform:
             if path.suffix in (".py", ".pyc", ".so"):
                 path.unlink()
         command = [*self.python, "-m", "pytest", "-v", "-o", "faulthandler_timeout=3600", *tests]
-        with log.open("wb") as file:
-            streams = {"input": b"", "stdout": file, "stderr": file}
-            done = subprocess.run(command, cwd=copy, env=environment(**self.variables), **streams)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with (  # under Wine, Python cannot start with a file as its output
+            subprocess.Popen(command, cwd=copy, env=environment(**self.variables), **pipes) as done,
+            log.open("wb", buffering=0) as file,
+        ):
+            done.stdin.close()
+            file.writelines(done.stdout)
         lines = log.read_text("utf-8", "replace").splitlines()
         if done.returncode:
             sys.exit("\n".join([*lines[-200:], f"{self.name}: the tests failed; see {log}"]))
