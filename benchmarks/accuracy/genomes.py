@@ -71,7 +71,7 @@ def reads(setting: Setting, bases: int, seed: int) -> bytes:
 def main(bases: int = 500_000, memory: str = "1MiB", seeds: int = 20) -> None:
     print_head("reads", "error of the size", "half the interval", "size held", "coverage held")
     for name, setting in SETTINGS.items():
-        coverage = setting.depth * (1 - (K - 1) / LENGTH) * (1 - setting.errors) ** K
+        coverage = setting.depth * (1 - (K - 1) / LENGTH) * np.exp(-setting.errors * K)
         sketches = (
             recsketch.scan(
                 io.BytesIO(reads(setting, bases, seed)), kmer=K, memory=memory, seed=seed

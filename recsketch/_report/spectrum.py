@@ -23,8 +23,9 @@ REACH = 2.6
 _COPIES = np.array([0.5, 1, 2, 3, 4])
 _MOST_BINS = 250
 _READ_LENGTH = 150
-# What the model may be off by on any reads. `python benchmarks accuracy.genomes` checks it.
-_MODEL_ERROR = 0.01
+# What the fit may be off by: always, and over the coverage, as low peaks run into each other.
+# Both were set by simulation, which `python benchmarks accuracy.genomes` repeats with other seeds.
+_MODEL_ERROR, _CROWDING = 0.02, 0.25
 # The high counts are coarse if the interval of their sum is this wide to each side.
 _COARSE = 0.1
 
@@ -128,7 +129,7 @@ def genome_of(sketch: HasSpectrum, k: int) -> Genome | None:
     # The peak's mean is as sure as its keys are many, but those of one read count as one.
     sampling = 1.5 * _half_width(hump) / max(hump.value, 1)
     chance = math.hypot(sampling, 2 * math.sqrt(_READ_LENGTH / max(hump.value, 1)))
-    unevenness = max(dispersion - 1, 0) / coverage
+    unevenness = (max(dispersion - 1, 0) + _CROWDING) / coverage
     overlap = (hidden + strays) / max(solid, 1)
     width = math.sqrt(dispersion / coverage)
     spread = 1 + math.hypot(chance * width, _MODEL_ERROR, unevenness, overlap)
@@ -161,7 +162,7 @@ def _fit(
         coverages, dispersions = np.exp(trials.T)[..., None, None]
         means = coverages * _COPIES[:, None]
         deviances = bins * np.log(bins / means) - bins + means
-        peaks = np.exp(-deviances / dispersions) / np.sqrt(bins) + 1e-100
+        peaks = np.exp(-deviances / dispersions) / np.sqrt(bins + 1 / 6) + 1e-100
         shapes = np.concatenate([peaks, np.tile(others, (len(grid), 1, 1))], axis=1)
         shapes /= (shapes @ fitted)[..., None]
         weights = np.ones((len(grid), 1, shapes.shape[1]))
