@@ -5,6 +5,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from recsketch._io.request import Chunk
 
+# One thread reads and one counts for all of these, so more would only take memory.
+MOST_THREADS = 16
+
 _Found = TypeVar("_Found")
 
 Piece = Generator[Chunk, None, _Found]
@@ -22,4 +25,5 @@ class Pieces(NamedTuple):
     """Is iterated over on the reader's thread, a few pieces ahead of the counting."""
     gather: Callable[[Any], None] = lambda found: None
     """Takes what each piece returns, in order and on the reader's thread."""
-    gain_from_threads: bool = True
+    most_threads: int = MOST_THREADS
+    """Fewer where the pieces are large, or are parsed almost as fast as they are counted."""

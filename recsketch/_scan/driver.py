@@ -24,7 +24,7 @@ from recsketch._io.bytes.inputs import Input, list_inputs
 from recsketch._io.bytes.source import Source
 from recsketch._io.columns.roles import Roles, count_rows
 from recsketch._io.formats.choice import FORMATS, read_parts
-from recsketch._io.pieces import Piece, Pieces
+from recsketch._io.pieces import MOST_THREADS, Piece, Pieces
 from recsketch._io.request import Chunk, Request
 from recsketch._scan.agreement import Agreement
 from recsketch._scan.counting import refusals
@@ -33,8 +33,6 @@ from recsketch._scan.parallel import Reader, Step, chained, run
 _Result = TypeVar("_Result")
 
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
-# One thread reads and one counts for all of these, so more would only take memory.
-_MOST_PARSERS = 16
 
 
 @dataclasses.dataclass
@@ -99,7 +97,7 @@ class Pass:
         self._progress_lock = threading.Lock()
         self._piped = any(item.size is None for item in self._inputs)
         self._width = 1 if self._piped else _open_at_once(self._inputs, request)
-        self._threads = 1 if self._piped else min(request.threads, _MOST_PARSERS)
+        self._threads = 1 if self._piped else min(request.threads, MOST_THREADS)
         self._parsers = ThreadPoolExecutor(self._threads)
         status.files = [item.name for item in self._inputs]
         status.size = None if self._piped else sum(item.size or 0 for item in self._inputs)
@@ -159,7 +157,7 @@ class Pass:
         with closing(parts):
             for part in parts:
                 if isinstance(part, Pieces):
-                    threads = self._threads_for(item) if part.gain_from_threads else 1
+                    threads = min(self._threads_for(item), part.most_threads)
                     yield from self._spread(part, step, threads)
                 else:
                     yield step(part)

@@ -22,8 +22,8 @@ _CHUNK_CELLS = 1 << 20
 # Each column of a chunk has a fixed cost, so blocks are joined for a table with many.
 _COLUMN_BYTES = 1 << 14
 _MOST_BLOCK_BYTES = 1 << 22
-# Past this many columns that cost is most of the work, and threads would only take memory.
-_WIDE = 1 << 10
+# Threads times columns. With more, that cost is most of the work, and threads only take memory.
+_THREADED_COLUMNS = 1 << 9
 _WIDE_COLUMN_BYTES = 1 << 8
 _WIDE_ROWS = 97
 _TOTALS = re.compile(rb'"?(grand )?(totals?|sum):?"?', re.IGNORECASE)
@@ -114,7 +114,8 @@ class Table:
 
     def read(self, blocks: Iterator[Lines], interrupted: Callable[[], bool]) -> Iterator[Pieces]:
         found = _Found()
-        yield Pieces(self._pieces(blocks, interrupted), found.extend, len(self._wanted) <= _WIDE)
+        pieces = Pieces(self._pieces(blocks, interrupted), found.extend)
+        yield pieces._replace(most_threads=max(1, _THREADED_COLUMNS // max(len(self._wanted), 1)))
         self._leave_notes(found)
 
     def _pieces(

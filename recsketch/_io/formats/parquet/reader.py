@@ -45,11 +45,13 @@ def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
         step = _COLUMNS_AT_ONCE if request.each_column else len(selection.keys)
         parts = [selection.keys[at : at + step] for at in range(0, len(selection.keys), step)]
         reader = _Reader(Batches(file, columns, keys), source, rows * len(parts))
-        yield Pieces(
+        pieces = (
             piece
             for turn, part in enumerate(parts)
             for piece in reader.pieces(selection._replace(keys=part), again=turn > 0)
         )
+        # pyarrow keeps tens of megabytes for each thread, and more for more columns.
+        yield Pieces(pieces, most_threads=8 if len(selection.all) <= 2 else 4)
         source.reach(1)
 
 
