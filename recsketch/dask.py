@@ -93,7 +93,8 @@ def _side(
         kind = kind.categories.dtype if isinstance(kind, pd.CategoricalDtype) else kind
         rule.with_integers |= {place} if pd.api.types.is_numeric_dtype(kind) else set()
     task = partial(_sketch_partition, partial(_read_side, columns, weight, rule), False, empty)
-    whole: RecursiveSketch = _in_tree(task, partitions, merged).compute()
+    tree: Any = _in_tree(task, partitions, merged)
+    whole: RecursiveSketch = tree.compute()
     return whole
 
 

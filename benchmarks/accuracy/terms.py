@@ -36,10 +36,10 @@ def without_term(part: str, name: str) -> Patch:
     return lambda: mock.patch.object(sums, "terms_of", terms_of)
 
 
-def without_error(*names: str) -> Patch:
+def without_error(name: str) -> Patch:
     def correct(*arguments: Any, whole: Any = VisibleKeys._correct) -> Any:
         errors = whole(*arguments)
-        return errors._replace(**{name: 0 * getattr(errors, name) for name in names})
+        return errors._replace(**{name: 0 * getattr(errors, name)})
 
     return lambda: mock.patch.object(VisibleKeys, "_correct", correct)
 
@@ -51,7 +51,7 @@ def without_constant(name: str) -> Patch:
 TERMS = {
     name: without_term(part, name)
     for part, names in {
-        "value": ("control: total", "control: F_2"),
+        "value": ("shift", "curvature", "ramp", "control: total", "control: F_2"),
         "variance": ("sampling", "rounding", "cells", "counts", "drift"),
         "jumps": ("typical", "unseen"),
     }.items()
@@ -59,8 +59,6 @@ TERMS = {
 }
 # These change the sample, which has to be read again.
 CORRECTIONS: dict[str, Patch] = {
-    "shift": without_error("shifts"),
-    "curvature": without_error("squares"),
     "energies": without_error("energies"),
     "mirrored": without_error("mirrored"),
     "loss": lambda: mock.patch.object(Levels, "loss_at", lambda *given: np.zeros(len(given[2]))),

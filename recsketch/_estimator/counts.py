@@ -83,8 +83,6 @@ class VisibleKeys:
         # A key's own variance shows its overlaps, which must not decide its weight.
         typical = np.bincount(classes, variances)[classes] / np.bincount(classes)[classes]
         weights = shared / (shared + typical)
-        if levels.deletions:  # the noise may have fallen, and then the cells know better
-            weights = np.maximum(weights, 1 - typical / priors)
 
         # The error of a fitted count is symmetric, so it is the better point to expand u around.
         # A count that it takes out of sight stops just there, where no core has a share of it.

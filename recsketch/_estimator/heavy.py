@@ -84,7 +84,7 @@ def _intervals(
         inward = np.maximum(inward, outward)
     lows = np.maximum(values - np.where(values >= 0, inward, outward), least)
     highs = np.minimum(values + np.where(values >= 0, outward, inward), state.absolute_weight)
-    return np.array([values, lows, highs]) + 0.0
+    return np.array([values + 0.0, lows + 0.0, highs + 0.0])  # never -0.0
 
 
 def estimates(intervals: Floats) -> list[Estimate]:

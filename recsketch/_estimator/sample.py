@@ -11,7 +11,7 @@ from recsketch._estimator import constants
 from recsketch._estimator.counts import Errors, VisibleKeys
 from recsketch._estimator.levels import Floats, Integers, Levels, Positions, proves_negative
 from recsketch._estimator.regression import Regression
-from recsketch._estimator.shares import coefficients, cores_of, ramp, ramp_derivatives, variances
+from recsketch._estimator.shares import coefficients, cores_of, ramp, ramp_slopes, variances
 from recsketch._state import readout
 from recsketch.recursion import Core, Trace, recursive_sum, trace_sum
 
@@ -28,8 +28,7 @@ class Noisy(NamedTuple):
     """m_j in the core of its own depth."""
     coefficients: Floats
     slopes: Floats
-    curvatures: Floats
-    """W, and its first two derivatives in the frequency."""
+    """W, and its derivative in the frequency."""
     deviations: Floats
     """Of one count."""
     errors: Errors
@@ -71,8 +70,6 @@ class Sample:
         spread = self._recur(levels, seen.depths, rows)
         self.noisy = noisy = self._classes(seen, rows[seen.inexact])
         errors, times = noisy.errors, noisy.coefficients
-        corrections = noisy.slopes * errors.shifts + noisy.curvatures * errors.squares / 2
-        self.keys += self._by_row(noisy.rows, corrections)
         mirrored = self._by_row(noisy.rows, _variances_of_loss(times * errors.mirrored, times))
         self._chances_hidden = self._by_row(noisy.rows, errors.mirrored)
         self.regression = Regression(
@@ -119,10 +116,7 @@ class Sample:
         sizes, counts = np.bincount(members), self.counts[rows]
         errors = Errors._make(np.bincount(members, column) for column in seen.errors)
         shares, own = ramp(counts, self.thresholds), (depths, np.arange(len(rows)))
-        times, slopes, curvatures = (
-            coefficients(table)[own]
-            for table in (shares, *ramp_derivatives(counts, self.thresholds))
-        )
+        times = coefficients(shares)[own]
         return Noisy(
             rows,
             counts,
@@ -130,8 +124,7 @@ class Sample:
             np.maximum(times * sizes, 0),
             shares[own],
             times,
-            slopes,
-            curvatures,
+            coefficients(ramp_slopes(counts, self.thresholds))[own],
             np.maximum(np.sqrt(errors.count_variances / sizes), 0.5),
             errors,
         )

@@ -24,11 +24,11 @@ def ramp(counts: Floats, thresholds: Floats) -> Floats:
     return x * x * (3 - 2 * x)
 
 
-def ramp_derivatives(counts: Floats, thresholds: Floats) -> tuple[Floats, Floats]:
-    """The first two derivatives of m_j in the count."""
+def ramp_slopes(counts: Floats, thresholds: Floats) -> Floats:
+    """The derivative of m_j in the count."""
     x, scales = _progress(counts, thresholds), constants.RAMP_WIDTH * thresholds[:, None]
-    slopes = 6 * x * (1 - x) / scales
-    return slopes * np.sign(counts), (slopes > 0) * (6 - 12 * x) / scales**2
+    slopes: Floats = 6 * x * (1 - x) / scales * np.sign(counts)
+    return slopes
 
 
 def cores_of(shares: Floats, keys: Floats, in_base: Floats) -> list[Core]:

@@ -1,5 +1,6 @@
 """The keys of one side of a join, by SQL's rules."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -28,19 +29,21 @@ class KeyRule:
     """The columns in which integers have been seen."""
 
     def of_columns(self, columns: Sequence[Any], valid: Mask | None = None) -> Any:
-        is_plain = len(columns) == 1 and self.listed is None and valid is None
-        if is_plain and self.with_integers and _type_name(columns[0]).startswith(("int", "uint")):
-            return columns[0]  # The kernels are faster on a whole array.
+        if len(columns) == 1 and self.listed is None and valid is None:
+            # A column that needs no change keeps the faster ways of its container.
+            (column,) = columns
+            name = str(getattr(column, "dtype", None) or getattr(column, "type", "")).lower()
+            if re.match(r"u?int\d", name):
+                self.with_integers.add(0)
+                return column
+            if not self.numeric and "str" in name:
+                return column
         return _Keys(self, columns, valid)
 
     def of_key(self, keys: Any) -> Any:
         """For the key of a chunk, whose columns have been made one."""
         keys, valid = (keys.values, keys.valid) if isinstance(keys, Masked) else (keys, None)
         return self.of_columns(keys.parts if isinstance(keys, Tuples) else [keys], valid)
-
-
-def _type_name(column: Any) -> str:
-    return str(getattr(column, "dtype", None) or getattr(column, "type", "")).lower()
 
 
 class _Keys(LazyRun):

@@ -23,11 +23,10 @@ def test_a_key_counts_once_on_average_with_the_stated_variance():
     assert chances @ (times - 1) ** 2 == pytest.approx(shares.variances(ramp))
 
 
-def test_the_ramp_has_the_stated_derivatives():
-    down, here, up = (shares.ramp(COUNTS + 0.25 + h, THRESHOLDS) for h in (-1e-3, 0, 1e-3))
-    slopes, curvatures = shares.ramp_derivatives(COUNTS + 0.25, THRESHOLDS)
+def test_the_ramp_has_the_stated_slopes():
+    down, up = (shares.ramp(COUNTS + 0.25 + h, THRESHOLDS) for h in (-1e-3, 1e-3))
+    slopes = shares.ramp_slopes(COUNTS + 0.25, THRESHOLDS)
     assert slopes == pytest.approx((up - down) / 2e-3, abs=1e-6)
-    assert curvatures == pytest.approx((up + down - 2 * here) / 1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("keys", [0, 1, 30])
