@@ -41,7 +41,7 @@ def cores_of(shares: Floats, keys: Floats, in_base: Floats) -> list[Core]:
 
 
 def coefficients(shares: Floats) -> Floats:
-    """W: how often the recursion counts a key of each depth below φ. Over all depths its mean is 1."""
+    """W: how often the recursion counts a key of each depth below φ. Its mean over all is 1."""
     depths = np.arange(len(shares))
     times: Floats = (np.eye(len(shares)) - (depths < depths[:, None])) * 2.0**depths @ shares
     return times

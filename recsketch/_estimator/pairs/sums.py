@@ -187,10 +187,10 @@ class Pair:
             factors = self._by_entry(slopes[i], self._cores.lines[i].rows) * ~self.held[i]
             shifts.append(of_held + factors * self.noise[i])
             collisions.append(self._collisions(i, factors))
-            drifts.append(constants.DRIFT * of_held.sum())
+            drifts.append(constants.DRIFT * of_held.sum() / np.sqrt(2))
             bias += float(self._factors[places] @ ((up + down) / 2 - weights[places]))
-        # Inexact counts may all be off one way, in either stream or in both. Where g or the ramp
-        # is curved, even noise without a bias adds one.
+        # Inexact counts may all be off one way: half of that variance is each stream's own, and
+        # half is common. Where g or the ramp is curved, even noise without a bias adds one.
         return np.array(shifts), np.concatenate([*collisions, drifts, [sum(drifts), bias]])
 
     @property
