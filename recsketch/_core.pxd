@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from recsketch._kernels.table.sketch cimport Sketch
 from recsketch._kernels.update.run cimport Run
@@ -18,6 +18,7 @@ cdef class State:
     cdef Lock lock
 
     cdef State blank(self)
+    cdef prepare(self, const Run* run, int64_t weight)
     cdef take_run(self, Run* run, bint release_gil)
     cdef fit_labels(self)
     cdef State rebuilt(self, uint64_t memory, State other, int sign)

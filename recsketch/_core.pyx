@@ -12,11 +12,11 @@ from recsketch._kernels.hash.field cimport SKETCH_DRAWS, draw_word
 from recsketch._kernels.hash.polynomial cimport seed_quartic
 from recsketch._kernels.rebuild.reshape cimport rebuild
 from recsketch._kernels.table.noise_floors cimport survey
-from recsketch._kernels.table.shape cimport FIXED_BYTES, Shape, label_room
+from recsketch._kernels.table.shape cimport FIXED_BYTES, Shape, label_room, most_base_keys
 from recsketch._kernels.table.sketch cimport (
     DONE, Outcome, Table, allocate, duplicate, magnitude, release, table_bytes
 )
-from recsketch._kernels.update.bins cimport add_run
+from recsketch._kernels.update.entry cimport add_run
 from recsketch._kernels.update.forecast cimport LONG_RUN, prepare_for
 from recsketch._kernels.update.key cimport Step
 from recsketch._kernels.update.loop cimport add_key
@@ -134,6 +134,14 @@ cdef class State:
         else:
             outcome = add_run(&self.sketch, run)
         check(outcome)
+
+    cdef prepare(self, const Run* run, int64_t weight):
+        if begin_kernel():
+            with nogil:
+                prepare_for(&self.sketch, run, weight)
+            end_kernel()
+        else:
+            prepare_for(&self.sketch, run, weight)
 
     def try_integers(self, keys, weights=None):
         """Add the keys if they and any weights are plain arrays of 64-bit integers.
@@ -364,16 +372,20 @@ cdef bint add_integers(State state, Run* run, keys, weights) except -1:
         state.fit_labels()
         return True
     cdef Run piece
+    cdef const Table* table = &state.sketch.table
     cdef bint forecast = run.count >= LONG_RUN and sums.total == <int64_t>sums.absolute
     cdef int64_t total = state.sketch.total + sums.total
     tally = Tally()
     tally.begin(run.count)
     for rows, piece_weights, _, _ in tally.add(keys, None, weights):
         PyErr_CheckSignals()
-        if forecast and type(rows) is slice:
-            forecast = False
-            prepare_for(&state.sketch, run, total - state.sketch.total)
         piece_keys = keys[rows] if type(rows) is slice else keys.take(rows)
+        # A column of few values stays within the base, and would not repay the sample.
+        if forecast and (
+            type(rows) is slice or table.base.keys + len(rows) > most_base_keys(table.shape)
+        ):
+            forecast = False
+            state.prepare(run, total - state.sketch.total)
         if read_integers(state, piece_keys, piece_weights, &piece):  # it may be empty
             state.take_run(&piece, piece.count > SHORT_RUN)
             state.fit_labels()

@@ -1,5 +1,6 @@
 """The examples of the manual run and print what it shows, and its links lead somewhere."""
 
+import os
 import re
 import runpy
 from pathlib import Path
@@ -25,6 +26,8 @@ def samples(tmp_path_factory):
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_examples_print_what_the_page_shows(page, samples, tmp_path):
     shown = page.read_text("utf-8")
+    if os.name == "nt" and "```console" in shown:
+        pytest.skip("the commands are written for a POSIX shell")
     assert manual.refreshed(page, samples, tmp_path) == shown, "run `make manual`"
     benchmarks = "".join(path.read_text("utf-8") for path in ROOT.glob("benchmarks/**/*.py"))
     for picture in manual.pictures(page):

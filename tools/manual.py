@@ -48,7 +48,7 @@ def refreshed(page: Path, samples: Path, folder: Path) -> str:
     if page.name in NEEDS_A_CLUSTER:
         return text
     for sample in samples.iterdir():
-        (folder / sample.name).symlink_to(sample)
+        (folder / sample.name).hardlink_to(sample)
     names: dict[str, Any] = {"__name__": "__main__"}
 
     def run(block: re.Match[str]) -> str:
@@ -89,7 +89,7 @@ def main() -> None:
         write_samples(Path(samples))
         for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
             with tempfile.TemporaryDirectory() as folder:
-                page.write_text(refreshed(page, Path(samples), Path(folder)), "utf-8")
+                page.write_text(refreshed(page, Path(samples), Path(folder)), "utf-8", newline="\n")
                 for picture in pictures(page):
                     if (drawn := Path(folder, picture.name)).exists():
                         shutil.copyfile(drawn, picture)

@@ -10,6 +10,7 @@ hash. Weights of both signs are never summed: their order decides whether a sket
 """
 
 cimport cython
+from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
@@ -27,7 +28,9 @@ cdef enum:
     FEWEST_ENTRIES = 1 << 10
     MOST_ENTRIES = (1 << 16) - 1  # a slot names its entry in 16 bits
     SHORTEST = 8 * FEWEST_ENTRIES  # rows that are worth a tally
-    LEAST_REPEATS = 3  # rows for each entry. An entry costs about as much as two rows untallied
+    # Rows for each entry. A tally saves about half of a row's time, and an entry costs that of six.
+    LEAST_REPEATS = 12
+    TRIAL_ODDS = 32  # rows for each entry that may be spent on finding out
     MOST_SLOTS = 1 << 18
     WIDEST_HISTOGRAM = 1 << 18
     FEW_WORDS = 256  # a histogram of few has copies, or equal neighbours would wait
@@ -49,12 +52,27 @@ cdef bint plan_histogram(Counts* counts, words, size_t left) except -1:
     words = np.sort(words)
     low, high = int(words[tail]), int(words[len(words) - 1 - tail])
     cdef uint64_t bulk = high - low
-    if bulk > min(left // (2 * LEAST_REPEATS), <size_t>WIDEST_HISTOGRAM * 3 // 4):
+    if bulk > min(2 * left // LEAST_REPEATS, <size_t>WIDEST_HISTOGRAM * 3 // 4):
         return False
     counts.size = min(min(32 * bulk, left // 2) + 4 * FEW_WORDS, <size_t>WIDEST_HISTOGRAM)
     counts.stride = counts.size if bulk < FEW_WORDS else 0
     counts.low = <uint64_t>(low % 2**64) - (counts.size - bulk) // 2
     return True
+
+
+cdef bint may_pay(const Counts* counts, size_t room) noexcept:
+    """Whether a full hash table would pay with this much room, at best.
+
+    The share of rows that bring a new word falls at most in a straight line as the table fills.
+    Shares are in parts of 2^20, and `chance` allows for two deviations of their difference.
+    """
+    cdef int64_t half = counts.used // 2, first_rows = counts.entries[half].row
+    cdef int64_t early = (half << 20) // first_rows
+    cdef int64_t late = (half << 20) // (<int64_t>counts.rows - first_rows)
+    cdef int64_t chance = 2 * <int64_t>sqrt(counts.rows - counts.used) * late // half
+    return (early - late + chance) * (<int64_t>room - 3 * half // 2) >= (
+        late - (1 << 20) // LEAST_REPEATS
+    ) * half
 
 
 @cython.final
@@ -153,18 +171,19 @@ cdef class Tally:
     cdef void plan(self) noexcept:
         """Judge by the rows since the last drain whether to go on, with more room, or to rest."""
         cdef size_t used = self.counts.used, rows = self.counts.rows
-        cdef size_t most = min((self.length - self.drained) // 8, <size_t>MOST_ENTRIES)
+        cdef size_t most = min((self.length - self.drained) // TRIAL_ODDS, <size_t>MOST_ENTRIES)
         cdef bint paid = rows >= max(LEAST_REPEATS * used, <size_t>FEWEST_ENTRIES)
-        # The share of repeats grows at most in proportion to the room, and must reach a quarter.
-        cdef bint may_pay = used == self.room < most and 4 * (rows - used) * most >= used * rows
+        # After a trial that failed, a larger table gets another only after the longest rest.
+        cdef bint may_try = not FIRST_REST < self.next_rest <= MOST_ROWS
         if self.counts.histogram:
             self.may_be_dense = paid and self.has_few_outliers()
             self.span = self.span if self.may_be_dense else 0
-        elif paid or may_pay:
-            if 32 * used > rows and self.room < most:
+        elif paid or may_try and used == self.room < most and may_pay(&self.counts, most):
+            if TRIAL_ODDS * used > rows and self.room < most:
                 self.room = min(4 * self.room, most)
         else:
-            self.rest, self.next_rest = self.next_rest, min(4 * self.next_rest, <size_t>MOST_ROWS)
+            self.rest = min(self.next_rest, <size_t>MOST_ROWS)
+            self.next_rest = 4 * self.rest
             self.room, self.may_be_dense = FEWEST_ENTRIES, True
         if paid and rows >= 2 * SHORTEST:
             self.next_rest = FIRST_REST

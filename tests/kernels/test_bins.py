@@ -1,5 +1,7 @@
 """Large levels take a long run bin by bin. Without hidden keys, that leaves the same state."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -16,6 +18,15 @@ def deep():
     sketch.update(np.arange(3_500_000))
     assert not sketch.is_exact
     return sketch
+
+
+def binned(add, *arguments):
+    """Fails unless the bins took their scratch memory, a quarter of the sketch's."""
+    tracemalloc.start()
+    add(*arguments)
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak - kept > 15 << 20
 
 
 def keys_of(random):
@@ -37,7 +48,7 @@ def test_integers(deep, name):
     random = np.random.default_rng(0)
     keys, weights = keys_of(random), WEIGHTS[name](random)
     whole, cut = deep.copy(), deep.copy()
-    whole.update(keys, weights)
+    binned(whole.update, keys, weights)
     for start in range(0, RUN, PIECE):
         piece = slice(start, start + PIECE)
         cut.update(keys[piece], None if weights is None else weights[piece])
@@ -52,7 +63,7 @@ def test_keys_of_mixed_kinds_get_their_own_labels(deep):
     codes = {key: coder.code(key)[0] for key in set(keys)}
     kinds = np.where(numbers % 2, HASHED, NATURAL).astype(np.uint8)
     coded = np.array([codes[key] for key in keys], np.uint64)
-    whole._state.add_batch(Batch(coded, kinds, None, 0, lambda at: coder.label(keys[at])))
+    binned(whole._state.add_batch, Batch(coded, kinds, None, 0, lambda at: coder.label(keys[at])))
     cut.update(keys)
     assert whole.top(100) == cut.top(100)
     assert whole.to_bytes() == cut.to_bytes()

@@ -11,6 +11,11 @@ from recsketch._state import readout
 LONG, MEMORY = 1 << 20, "4MiB"
 
 
+@pytest.fixture
+def untallied():
+    """The forecast is made between the pieces of a tally, so these tests keep it."""
+
+
 def in_pieces(keys, weights=None, memory=MEMORY, seed=0):
     sketch = RecursiveSketch(memory, seed)
     for part in np.array_split(np.arange(len(keys)), 3):

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import pickle
 import subprocess
 import sys
 from collections import Counter
@@ -103,23 +104,39 @@ def test_awkward_lengths_and_round_trips_leave_the_naive_state(backend, name):
     sketch = RecursiveSketch(MEMORY, SEED)
     for run in map(slice, ends, ends[1:]):
         sketch.update(keys[run], None if weights is None else weights[run])
-        if "lockstep" in name:  # saving would end the watches
-            sketch = sketch.copy()
-        else:
-            sketch = RecursiveSketch.from_bytes(sketch.to_bytes())
+        restored = RecursiveSketch.from_bytes(sketch.to_bytes())
+        sketch = sketch.copy() if "lockstep" in name else restored  # which has no watches
     assert saved.read(sketch.to_bytes()) == naive_state(name)
 
 
 @pytest.mark.parametrize("name", ["lockstep", "lockstep deletions"])
 @pytest.mark.parametrize("saved_at", [8100, 8300, 8500])
-def test_a_sketch_that_is_saved_during_a_watch_goes_on_as_its_copy(name, saved_at):
+def test_saving_copying_and_asking_during_a_watch_change_nothing(name, saved_at):
     keys, weights = stream(name)
     weights = np.ones(len(keys), int) if weights is None else weights
     sketch = sketched(keys[:saved_at], weights[:saved_at])
-    loaded = RecursiveSketch.from_bytes(sketch.to_bytes())
-    for each in sketch, loaded:
+    pickle.dumps(sketch), sketch.to_bytes(), sketch.top(5), sketch.moment(3)
+    for each in sketch.copy(), sketch:
         each.update(keys[saved_at:], weights[saved_at:])
-    assert sketch.to_bytes() == loaded.to_bytes()
+        assert saved.read(each.to_bytes()) == naive_state(name)
+
+
+def test_keys_that_cancel_surface_though_the_sketch_is_saved_after_every_batch():
+    sketch = sketched(zipf(np.random.default_rng(0), 8000, 1.05), None)
+    for _ in range(100):
+        sketch.update(np.tile(mirrored_keys(), 10))
+        sketch.to_bytes()
+    assert set(mirrored_keys().tolist()) <= dict(sketch.top(5)).keys()
+
+
+@pytest.mark.parametrize("name", ["lockstep", "lockstep deletions"])
+def test_a_restored_sketch_starts_its_watches_afresh_and_stays_linear(name):
+    keys, weights = stream(name)
+    weights = np.ones(len(keys), int) if weights is None else weights
+    loaded = RecursiveSketch.from_bytes(sketched(keys[:8100], weights[:8100]).to_bytes())
+    loaded.update(keys[8100:], weights[8100:])
+    assert_linear(loaded, counted(name))
+    assert set(mirrored_keys().tolist()) <= dict(loaded.top(20)).keys()
 
 
 @pytest.mark.parametrize("memory", [MEMORY, 1 << 20])
@@ -131,6 +148,7 @@ def test_two_keys_that_cancel_in_their_cells_still_surface(memory, exponent):
     top = dict(sketch.top(20))
     for key in mirrored_keys().tolist():
         assert 17_000 <= top[key].value <= 21_000  # it lacks the events before the watch began
+        assert top[key].low <= 20_000 <= top[key].high
 
 
 def test_the_streams_reach_every_width():

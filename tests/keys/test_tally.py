@@ -97,7 +97,7 @@ def test_outliers_leave_a_histogram_that_goes_on_counting(part):
 
 
 def test_a_full_table_names_its_last_entry():
-    words = np.random.default_rng(2).integers(0, 70_000, 1_200_000) * SCATTER
+    words = np.random.default_rng(2).zipf(1.25, 2_400_000) * SCATTER
     check_pieces(words, None, None, None)
     pieces = [len(rows) for rows, *_ in pieces_of(words) if not isinstance(rows, slice)]
     assert 2**16 - 1 - BATCH_KEYS in pieces

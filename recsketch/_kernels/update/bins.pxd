@@ -11,7 +11,7 @@ from libc.string cimport memset
 from recsketch._kernels.hash.address cimport BLOCK_KEYS, BLOCK_WORDS, CELLS, SLOTS, List
 from recsketch._kernels.hash.field cimport Loop, prefetch, touch, unlikely
 from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, Line
-from recsketch._kernels.table.memory cimport Memory, give_back, reserve_scratch
+from recsketch._kernels.table.memory cimport Memory, reserve_scratch
 from recsketch._kernels.table.sketch cimport DONE, Outcome, Sketch, Table, Watch, level_buckets
 from recsketch._kernels.update.loop cimport add_in_order, is_routine
 from recsketch._kernels.update.probe cimport AHEAD, Pass, list_bits, open_block
@@ -24,7 +24,6 @@ cdef enum:
     LEAST_BIN_BITS = 10    # 1,024 buckets take 200 KiB, which a second-level cache holds
     BINNED_FROM = 20 << 20  # bytes of levels
     SCRATCH_SHARE = 4      # the bins take one part in this many of the sketch's memory
-    UNBINNED_KEYS = 1 << 15
 
 
 ctypedef struct Bins:
@@ -178,17 +177,4 @@ cdef inline Outcome add_binned(Sketch* sketch, Run* run, Bins* bins) noexcept no
     add_deep_keys(sketch, run, last)
     for b in range(bins.count):
         outcome = empty_bin(sketch, run, bins, b, outcome)
-    return outcome
-
-
-cdef inline Outcome add_run(Sketch* sketch, Run* run) noexcept nogil:
-    """Add keys from run.done to run.count. The caller has checked their absolute weight."""
-    cdef Bins bins
-    cdef Outcome outcome = DONE
-    while run.done < run.count and outcome == DONE:
-        if open_bins(&bins, &sketch.table, run):
-            outcome = add_binned(sketch, run, &bins)
-            give_back(&bins.memory)
-        if outcome == DONE:
-            outcome = add_in_order(sketch, run, min(run.count, run.done + UNBINNED_KEYS), False)
     return outcome
