@@ -166,4 +166,4 @@ def largest_changes(windows: Windows) -> Sequence[Any]:
         changes = windows.changes(3) if len(windows) <= _MOST_STEPS_COMPARED else []
     except ValueError:  # Negative counts have no shares.
         return []
-    return [change for change in changes if change.comparison.drift.value > 0]
+    return [change for change in changes if change.comparison.drift.low > 0]

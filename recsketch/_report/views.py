@@ -265,7 +265,7 @@ def of_changes(changes: Sequence[Any]) -> View:
     if not changes:
         return []
     leaders = [change.keys[0] if change.keys else None for change in changes]
-    moved = [marked(change.comparison.drift, 2) for change in changes]
+    moved = [marked(change.comparison.drift, 3) for change in changes]
     columns = [
         Column("start (UTC)", Kind.NAME, time_texts([change.start for change in changes])),
         Column("drift", Kind.NUMBER, moved),

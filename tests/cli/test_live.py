@@ -134,7 +134,7 @@ def test_bad_lines_are_counted_and_noted_at_a_limited_rate(follow, header, good,
     lines = list(filter(None, lines))
     result = follow([b"".join(lines)] if together else lines, *LIVE)
     assert totals(result) == [60] and result.err.count("\n") <= 2
-    assert f"left out 60 lines: not readable; the last was line " in result.err
+    assert "left out 60 lines: not readable; the last was line " in result.err
     assert together or f"line {len(lines)}: " in result.err
 
 

@@ -101,7 +101,7 @@ def test_the_table_of_steps_ends_with_the_changes(shell):
     assert "differs most" not in text  # So few rows may differ by chance.
     header, body = VISITS.split("\n", 1)
     many = shell.run("scan", shell.write("many.csv", f"{header}\n{body * 1000}"), *BY_HOUR).out
-    assert re.search(r"differs most.*\n.*\n2025-03-01 11:00 +~0.46 +\+66.67 +ann", many)
+    assert re.search(r"differs most.*\n.*\n2025-03-01 11:00 +~0.4[56]\d +\+66.67 +ann", many)
 
 
 def test_a_format_of_times(shell):
