@@ -53,10 +53,14 @@ def parse(data):
 
     names = "magic version size memory seed share log_bytes groups sketches"
     saved = dict(zip(names.split(), take("8sIQQQQQII"), strict=True))
-    if saved["magic"] == b"\x89RSW\r\n\x1a\n":
+    if saved["magic"] == b"\x89RSW\r\n\x1a\n" and saved["version"] == 1:
         names = "every keep late untimed events now first since_ahead waiting"
         saved.update(zip(names.split(), take("QQQQQqqII"), strict=True))
         saved["ahead"] = take(f"{saved['waiting']}q")
+    elif saved["magic"] == b"\x89RSW\r\n\x1a\n":
+        names = "every keep late untimed now oldest first since origin previous earlier target rival"
+        names += " lead behind doubt recent recent_before held owed events spread"
+        saved.update(zip(names.split(), take("4Q18q"), strict=True))
     saved["logs"] = []
     for size in take(f"{saved['groups']}I"):
         end, log = at + size, []

@@ -36,14 +36,17 @@ def originals() -> list[bytes]:
     few, kept = WindowedSketch("1h"), WindowedSketch("1s", "2s", "40KiB")
     few.update([4e9, None, *range(-3600, 3600 * len(KEYS), 1000)][: len(KEYS)], KEYS)
     kept.update(NUMBERS / 2000, NUMBERS)
-    return [each.to_bytes() for each in (small, folded, few, kept)]
+    jumped = WindowedSketch("1min", "5min")
+    jumped.update([*range(0, 600, 5), *[9000] * 20, 0], NUMBERS[:141])
+    old = Path(__file__).parents[1] / "tests/golden/groups-version-1/windows.sketch"
+    return [*(each.to_bytes() for each in (small, folded, few, kept, jumped)), old.read_bytes()]
 
 
 def damaged(original: bytes, rng: random.Random) -> bytes:
     data = bytearray(original[:-4])
     for _ in range(rng.choice([1, 1, 2, 5])):
         # Damage to a State fails its own checksum, and fuzz.py tries that format.
-        at = rng.randrange(20, min(len(data), rng.choice([130, 400, 3000])))
+        at = rng.randrange(20, min(len(data), rng.choice([130, 240, 400, 3000])))
         match rng.randrange(6):
             case 0:
                 data[at : at + 8] = rng.choice(EXTREMES).to_bytes(8, "little")
@@ -88,6 +91,8 @@ def exercise(data: bytes) -> bool:
         sketches.merge(sketches)
     with contextlib.suppress(OverflowError, GroupsDoNotFit):
         sketches.update(NUMBERS // 3000, NUMBERS)
+        sketches.add(9000, "single")
+        sketches = sum([sketches, sketches]) or sketches
     ask(kind.from_bytes(sketches.to_bytes()))
     return True
 

@@ -13,7 +13,7 @@ ctypedef struct Hands:
     int64_t lead      # events far ahead, less those on time
     int64_t behind    # events before `since`, less those on time
     int64_t doubt     # events in the step before `now`, less those in `now`
-    int64_t size, size_before  # events since the clock last moved, and between the last two moves
+    int64_t recent, recent_before  # events since the clock last moved, and in the step before
     int64_t held      # about how many events the kept steps have
     int64_t owed      # events that must yet come before a jump may drop steps
     int64_t events    # all so far, up to MEMORY

@@ -9,7 +9,7 @@ as many events as they hold, and until then a few events from before the gap tak
 cimport cython
 from libc.stdint cimport INT64_MIN, int64_t, uint8_t
 from libc.stdlib cimport llabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from recsketch._keys.buffers cimport data_of
 from recsketch._time.values cimport FIRST_TIME, LAST_TIME, OUTSIDE, time_of
@@ -31,7 +31,14 @@ HANDS_BYTES = sizeof(Hands)
 
 
 cdef inline int64_t events_per_step(const Hands* hands) noexcept:
-    return max(hands.size, hands.size_before, 1)
+    return max(hands.recent, hands.recent_before, 1)
+
+
+cdef inline bint is_at_rest(const Hands* hands) noexcept:
+    """Whether more events of the current step would change nothing but the counts."""
+    return hands.now == hands.previous == hands.earlier and hands.events > 2 and not (
+        hands.spread | hands.lead | hands.behind | hands.doubt | hands.owed
+    )
 
 
 cdef inline object step_or_none(int64_t step):
@@ -97,15 +104,15 @@ cdef class Clock:
 
     def advance(self, step_array):
         """Take events in their order of arrival. Marks those that have a step that is kept."""
-        cdef size_t i, j, checked = 0, late = 0, untimed = 0, count = len(step_array)
+        cdef size_t j, i = 0, checked = 0, late = 0, untimed = 0, count = len(step_array)
         cdef const int64_t* steps = <const int64_t*>data_of(step_array, 8 * count)
         kept_array = np.zeros(count, np.bool_)
         cdef uint8_t* kept = <uint8_t*>data_of(kept_array, 0)
         cdef int64_t oldest
         self.follow_source()
-        for i in range(count):
+        while i < count:
             if steps[i] <= OUTSIDE:
-                untimed += 1
+                untimed, i = untimed + 1, i + 1
                 continue
             oldest = self.hands.oldest
             kept[i] = self.observe(steps[i])
@@ -115,12 +122,17 @@ cdef class Clock:
                     if not kept[j] and steps[j] >= max(self.hands.oldest, OUTSIDE + 1):
                         kept[j], late = True, late - 1
                 checked = i
+            i = j = i + 1
+            if self.source is None and is_at_rest(&self.hands):  # as most of the time
+                while i < count and steps[i] == steps[j - 1]:
+                    i += 1
+                memset(kept + j, True, i - j)
+                self.hands.recent += i - j
+                self.hands.held += i - j
+                self.hands.events = min(self.hands.events + <int64_t>(i - j), <int64_t>MEMORY)
         self.late += late
         self.untimed += untimed
-        oldest = self.hands.oldest
-        for i in range(count if self.keep else 0):
-            kept[i] &= steps[i] >= oldest
-        return kept_array
+        return kept_array & (step_array >= self.hands.oldest) if self.keep else kept_array
 
     cdef bint observe(self, int64_t step) noexcept:
         """Says whether the event's step is kept."""
@@ -129,7 +141,7 @@ cdef class Clock:
             hands.first = step
         if hands.now == NO_STEP:
             hands.now = hands.since = hands.previous = hands.earlier = step
-            hands.size = hands.held = hands.events = 1
+            hands.recent = hands.held = hands.events = 1
         elif self.source is None:
             self.vote(step)
         return step >= hands.oldest
@@ -165,7 +177,7 @@ cdef class Clock:
     cdef void vote_on_time(self, int64_t step) noexcept:
         cdef Hands* hands = &self.hands
         hands.since = min(hands.since, step)
-        hands.size += 1
+        hands.recent += 1
         hands.held += step >= hands.oldest
         hands.lead -= hands.lead > 0
         # In its first steps the clock is with the greater number, which `held` counts.
@@ -194,8 +206,8 @@ cdef class Clock:
         hands.origin = hands.origin if hands.owed else hands.now
         hands.owed += max(self.move(hands.target) - hands.lead, 0)
         hands.held += hands.lead
-        hands.since, hands.size_before = hands.now, min(hands.size_before, <int64_t>FEW)
-        hands.size, hands.lead, hands.behind = 1, 0, 0
+        hands.since, hands.recent_before = hands.now, min(hands.recent_before, <int64_t>FEW)
+        hands.recent, hands.lead, hands.behind = 1, 0, 0
         if step > hands.now:
             self.vote_ahead(step)
 
@@ -226,7 +238,7 @@ cdef class Clock:
         cdef int64_t steps = self.kept_steps or HISTORY
         cdef int64_t left = <int64_t>(<double>hands.held * min(step - hands.now, steps) / steps)
         hands.held -= min(left, hands.held)
-        hands.now, hands.size_before, hands.size, hands.doubt = step, hands.size, 0, 0
+        hands.now, hands.recent_before, hands.recent, hands.doubt = step, hands.recent, 0, 0
         return left
 
     cdef void forget(self) noexcept:
@@ -301,7 +313,7 @@ cdef class Clock:
         hands.first, hands.since = first, min(first, now)
         hands.now = hands.previous = hands.earlier = now
         hands.events = hands.held = min(events, <int64_t>MEMORY)
-        hands.size = hands.held // max(steps, 1)
+        hands.recent = hands.held // max(steps, 1)
         if events > 1:
             self.forget()
 

@@ -1,12 +1,13 @@
 import pickle
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pyarrow as pa
 import pytest
 from group_cases import assert_same_tables
 
-from recsketch import GroupedSketch
+from recsketch import GroupedSketch, WindowedSketch
 from recsketch._groups import demand
 
 
@@ -127,3 +128,26 @@ def test_groups_that_grow_large_together_stay_near_the_cap():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert not grouped.is_exact and peak < 3 * grouped.memory
+
+
+def test_a_refused_merge_in_place_changes_no_sketch():
+    numbers, first, second = np.arange(40_000), GroupedSketch("64KiB"), GroupedSketch("64KiB")
+    first.update(numbers % 3, numbers)
+    second.update(numbers % 3 + 2, numbers)
+    before = first.to_bytes(), first.nbytes
+    with pytest.raises(ValueError, match="5 groups need"):
+        first.merge(second)
+    assert (first.to_bytes(), first.nbytes) == before
+
+
+@pytest.mark.parametrize("case", ["long keys", "long names", "too many", "long keys in steps"])
+def test_an_update_takes_three_times_the_cap_at_most(case):
+    texts, numbers = [f"{number:09}" + "x" * 20_000 for number in range(2000)], np.arange(10**6)
+    sketches = WindowedSketch("1s", memory="4MiB") if "steps" in case else GroupedSketch("4MiB")
+    columns = {"long names": (texts, texts), "too many": (numbers, numbers)}
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="groups need") if case in columns else nullcontext():
+        sketches.update(*columns.get(case, (numbers[:2000] % 10, texts)))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3 * sketches.memory and sketches.total == (0 if case in columns else 2000)

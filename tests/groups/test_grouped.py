@@ -2,6 +2,9 @@ import datetime as dt
 import math
 import threading
 from decimal import Decimal
+from functools import reduce
+from itertools import accumulate
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -15,6 +18,7 @@ from hypothesis import strategies as st
 from recsketch import GroupedSketch, RecursiveSketch
 from recsketch._core import State
 from recsketch._groups import split
+from recsketch._groups.merging import Terms
 
 VALUES = st.sampled_from(
     [None, 0, 1, -1, 2**64 - 1, 2**70, 0.5, "", "a", "é" * 7, "b" * 300, b"a", (1, "a", None)]
@@ -252,3 +256,93 @@ def test_data_frames_take_names_of_mixed_types(names):
     for frame in pd.DataFrame(table), pl.DataFrame(table):
         found = dict(zip(frame["total"], frame["group"], strict=True))
         assert all(found[row] == name for row, name in enumerate(names) if name is not None)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(ROWS)
+def test_add_is_an_update_of_one_row(rows):
+    grouped = GroupedSketch()
+    for row in rows:
+        grouped.add(*row)
+    assert contents(grouped) == exact_groups(*columns(rows))
+    assert list(grouped) == list(grouped_of(*columns(rows)))
+
+
+def test_add_folds_within_the_cap_and_a_refusal_changes_nothing():
+    grouped = GroupedSketch("64KiB")
+    for number in range(30_000):
+        grouped.add(number % 2, number)
+    before = grouped.to_bytes()
+    with pytest.raises(ValueError, match="3 groups need"):
+        grouped.add("x" * 70_000, 1)
+    assert grouped.to_bytes() == before and grouped.total == 30_000
+    assert grouped.nbytes <= grouped.memory and not grouped.is_exact
+
+
+REPEATING = {
+    "integers": lambda numbers: numbers - 3,
+    "bytes": lambda numbers: numbers.astype(np.int8) - 3,
+    "floats": lambda numbers: np.where(numbers == 1, np.nan, numbers / 4),
+    "nulls": lambda numbers: pa.array(numbers, mask=numbers == 2),
+    "text": lambda numbers: [f"k{number}" if number else None for number in numbers],
+    "dictionary": lambda numbers: pa.array(
+        numbers.astype(str), mask=numbers == 0
+    ).dictionary_encode(),
+    "categories": lambda numbers: pd.Categorical(numbers.astype(str)),
+    "chunks": lambda numbers: pa.chunked_array(np.split(numbers, [9, 20_000])),
+}
+
+
+def listed(column):
+    values = column.to_pylist() if hasattr(column, "to_pylist") else np.array(column, object)
+    return [None if value != value else value for value in values]
+
+
+@pytest.mark.parametrize("weights", [None, [1, 5], [2, -1], [1, 0]], ids=str)
+@pytest.mark.parametrize("kind", REPEATING)
+def test_adding_up_repeats_keeps_every_count_and_the_order(kind, weights):
+    random, size = np.random.default_rng(0), 40_000
+    groups, keys = random.integers(0, 7, (2, size))
+    groups[25_000], keys[30_000:] = 99, np.arange(10_000) % 120
+    groups, keys = REPEATING[kind](groups), REPEATING[kind](keys)
+    weights = weights and np.resize(weights[::-1], size).tolist()
+    grouped, truth = (
+        grouped_of(groups, keys, weights),
+        exact_groups(*map(listed, (groups, keys)), weights),
+    )
+    assert contents(grouped) == truth and list(grouped) == list(truth)
+
+
+def parts_of(count, memory):
+    numbers = np.arange(3000)
+    return [
+        grouped_of(numbers % 3 + part, numbers + 999 * part, memory=memory) for part in range(count)
+    ]
+
+
+@pytest.mark.parametrize("memory", ["400KiB", "8MiB"])
+def test_sum_plus_and_merge_give_the_same_bytes(memory):
+    parts = parts_of(20, memory)
+    merged = parts[0].copy()
+    for part in parts[1:]:
+        merged.merge(part)
+    assert sum(parts).to_bytes() == reduce(add, parts).to_bytes() == merged.to_bytes()
+
+
+def test_the_steps_of_a_sum_stay_whole_and_apart():
+    parts = parts_of(8, "8MiB")
+    sums = list(accumulate(parts, initial=0))[1:]
+    branch = sums[5] + parts[0]
+    parts[7].add("later", 1)
+    sums[6].add("own", 1)
+    assert [total.total for total in sums] == [3000 * n + (n == 7) for n in range(1, 9)]
+    assert branch.total == 21_000
+
+
+def test_a_sum_copies_little_and_refuses_at_once(monkeypatch):
+    parts = [grouped_of(np.arange(50) + 50 * part, range(50)) for part in range(200)]
+    copies, added = [], Terms.added
+    monkeypatch.setattr(Terms, "added", lambda terms: copies.append(1) or added(terms))
+    assert len(sum(parts)) == 10_000 and len(copies) < len(parts) / 10
+    with pytest.raises(ValueError, match="groups need"):
+        sum([GroupedSketch("256KiB"), *parts])

@@ -1,5 +1,7 @@
 import datetime as dt
+import io
 import pickle
+import tracemalloc
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -8,9 +10,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from group_cases import contents, counts_of
+from group_cases import contents, counts_of, exact_groups
 
-from recsketch import WindowedSketch
+from recsketch import WindowedSketch, scan
 
 NOON = 1_700_049_600  # 2023-11-15 12:00 UTC
 SECONDS = [NOON - 1, NOON, NOON + 3599, None, NOON + 3600]
@@ -83,6 +85,7 @@ def test_durations(every):
     ("every", "keep", "error", "message"),
     [
         ("1M", None, ValueError, "longest unit is a week"),
+        ("1MS", None, ValueError, "MS is a month to pandas"),
         ("5", None, ValueError, "such as"),
         (60, None, TypeError, "not int"),
         ("0s", None, ValueError, "above 0"),
@@ -192,3 +195,108 @@ def test_changes_find_a_new_mix_and_not_a_new_volume():
     assert first.keys[0][1].value == pytest.approx(1 / 3, abs=0.01)
     assert first.comparison.jensen_shannon > second.comparison.jensen_shannon
     assert not windows.is_exact and len(windows.changes(99)) == 5
+
+
+def test_a_short_last_step_is_not_the_largest_change():
+    random, windows = np.random.default_rng(0), WindowedSketch("1min")
+    for step, size in enumerate([5000] * 5 + [10]):
+        keys = random.zipf(1.3, size) % 1000
+        keys[:: 20 if step >= 3 else size] = -1
+        windows.update(np.full(size, 60 * step), keys)
+    assert windows.changes(1)[0].start == at(180)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        *("2023-11-15T11:59:60Z", "2023-11-15t12:00:00.1z", "2023-319", "2023-W46-3 12:00"),
+        *("15 Nov 2023 13:00 +0100 (CET)", "15/Nov/2023:12:00:00 +0000", f"{NOON}.1", f"{NOON}123"),
+        *(NOON + 0.1, NOON + 0.7, NOON + 4.1, Decimal(f"{NOON}.3")),
+    ],
+)
+def test_update_add_and_scan_read_a_time_alike(time):
+    table = io.BytesIO(f"at\tuser\n{time}\tann\n".encode())
+    (start,) = scan(table, "user", time="at", every="100ms", format="tsv")
+    single = WindowedSketch("100ms")
+    single.add(time, "ann")
+    assert list(windows_of([time], every="100ms")) == list(single) == [start]
+    assert time in windows_of([time], every="1us")
+
+
+def test_floats_are_rounded_to_the_microsecond():
+    tenths = np.arange(-100, 100)
+    assert list(windows_of(tenths / 10, every="100ms")) == [at(tenth / 10) for tenth in tenths]
+
+
+@pytest.mark.parametrize("text", ["2024-01-31T12.5", "20240131120000", "60", "01/02/2024"])
+def test_unclear_text_is_refused(text):
+    with pytest.raises(ValueError, match=rf"not '{text}' \(at position 1\)"):
+        windows_of([NOON, text])
+
+
+def test_eight_digits_of_text_are_a_date_and_as_a_number_get_a_warning():
+    assert list(windows_of(["20231115"], every="1d")) == [at(NOON - 43_200)]
+    assert "20231115" in windows_of([NOON], every="1d")
+    with pytest.warns(UserWarning, match="such as 20231115 look like dates"):
+        windows_of([20231115])
+    with pytest.warns(UserWarning, match="may be seconds since 1601"):
+        windows_of([NOON + 11_644_473_600])
+    with pytest.raises(ValueError, match="may be Windows file times"):
+        windows_of([(NOON + 11_644_473_600) * 10**7] * 2)
+
+
+def test_add_takes_what_update_takes():
+    times = [NOON, at(NOON + 60), at(NOON + 61).replace(tzinfo=None), None, np.nan, pd.NaT]
+    times += [np.datetime64(NOON + 120, "s"), pd.Timestamp(at(NOON + 121)), np.int64(NOON), NOON]
+    keys, weights = ["a", None, 5, "b", "c", "d", (1, "x"), -2.5, "late", "late"], range(-3, 7)
+    single, whole = WindowedSketch("1min", "2min"), WindowedSketch("1min", "2min")
+    for row in zip(times, keys, weights, strict=True):
+        single.add(*row)
+    whole.update(times, keys, weights)
+    assert single.to_bytes() == whole.to_bytes() and (single.late, single.untimed) == (2, 3)
+    with pytest.warns(UserWarning, match="outside the years"):
+        single.add(NOON * 1000, "a")
+
+
+@pytest.mark.parametrize(
+    "row", [("soon", "a", 1), ([], "a", 1), (NOON + 600, [], 1), (NOON + 60, "a", 0.5)]
+)
+def test_a_failed_add_changes_nothing(row):
+    windows = windows_of([NOON], keep="1min")
+    before = windows.to_bytes()
+    with pytest.raises((TypeError, ValueError)):
+        windows.add(*row)
+    assert windows.to_bytes() == before
+
+
+def test_views_are_snapshots():
+    windows = windows_of([0, 60], keep="2min")
+    starts, items, values = iter(windows), windows.items(), windows.values()
+    windows.update([120, 180], [1, 2])
+    assert list(starts) == [start for start, _ in items] == [at(0), at(60)]
+    assert [sketch.total for sketch in values] == [1, 1] and minutes(windows) == [2, 3]
+
+
+def test_memory_stays_flat_over_100_000_steps():
+    windows, sizes = WindowedSketch("1s", "1min"), []
+    tracemalloc.start()
+    for seconds in np.arange(100_000).reshape(-1, 500):
+        windows.update(seconds[:-20], seconds[:-20] % 50)
+        for second in seconds[-20:].tolist():
+            windows.add(second, "single")
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert len(windows) == 60 and sizes[-1] < sizes[10] + 20_000
+
+
+def test_repeats_are_added_up_around_late_and_untimed_events():
+    random = np.random.default_rng(0)
+    times = np.arange(60_000) / 100 - random.choice([0, 0, 0, 0, 600, np.nan], 60_000)
+    times[0] = 0
+    keys, weights = random.integers(0, 9, 60_000), random.integers(1, 4, 60_000)
+    windows = WindowedSketch("1min", "5min")
+    windows.update(times, keys, weights)
+    kept = times >= 300
+    starts = [at(time // 60 * 60) for time in times[kept]]
+    assert contents(windows) == exact_groups(starts, keys[kept].tolist(), weights[kept].tolist())
+    assert windows.untimed == np.isnan(times).sum()

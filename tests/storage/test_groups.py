@@ -49,6 +49,13 @@ def windows():
     return sketch
 
 
+def voting():
+    """Its clock has jumped, and may yet go back."""
+    sketch = WindowedSketch("1min", "5min", "16KiB", 7)
+    sketch.update([*(np.arange(80) * 7.5), 0, None, *[6000] * 12], np.arange(94) % 3)
+    return sketch
+
+
 def test_golden_groups_of_every_kind():
     grouped = GroupedSketch.load(FOLDER / "every-kind.sketch")
     assert contents(grouped) == exact_groups(*ROWS)
@@ -81,6 +88,16 @@ def test_golden_windows_go_on():
     assert sketch.last("2min").total == sketch.total - 1 == 6001
 
 
+def test_golden_windows_of_version_2():
+    path = FOLDER.with_name("groups-version-2") / "windows.sketch"
+    sketch = WindowedSketch.load(path)
+    assert voting().to_bytes() == sketch.to_bytes() == path.read_bytes()
+    saved = parse(path.read_bytes())
+    fields = "version now oldest first since origin previous recent owed late untimed"
+    assert [saved[field] for field in fields.split()] == [2, 100, 5, 0, 100, 9, 100, 5, 13, 1, 1]
+    assert sketch.last("1min").total == 12
+
+
 def test_the_bytes_are_as_documented():
     grouped = GroupedSketch("20KiB", 3)
     grouped.update([5, 5, 5, None], ["ab", None, "ab", 9], [40_000, 1, 1, -2])
@@ -107,7 +124,7 @@ def test_the_bytes_are_as_documented():
     assert len(parse((FOLDER / "every-kind.sketch").read_bytes())["logs"]) == len(KINDS)
 
 
-@pytest.mark.parametrize("make", [GroupedSketch, every_kind, folded, windows])
+@pytest.mark.parametrize("make", [GroupedSketch, every_kind, folded, windows, voting])
 def test_round_trips(make, tmp_path):
     original = make()
     original.save(tmp_path / "saved")

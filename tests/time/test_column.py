@@ -8,7 +8,8 @@ import pyarrow as pa
 import pytest
 
 from recsketch import InputError, InputWarning
-from recsketch._time.column import TimeReader
+from recsketch._keys.containers.lazy import TextColumn
+from recsketch._time.column import TimeReader, times_or_nat
 
 NOON = dt.datetime(2024, 1, 31, 12)
 EPOCH = 1_706_702_400
@@ -142,6 +143,7 @@ def test_typed_numbers_follow_a_format():
         ("1/31/2024 9:30:00 PM", "time_format='%m/%d/%Y %I:%M:%S %p'$"),
         ("20240131", "could be a date, or seconds.*'%Y%m%d' or time_format='s'"),
         ("20240131120000", "could be a date, or milliseconds"),
+        ("20240131120000123", "could be a date.*%S%f"),
         ("2024", "could be a date"),
         *[(text, "is not a time") for text in ("2023-02-29", "2024-01-31 12:60", "2023-366")],
         *[(text, "is not a time") for text in ("2024-01-31 12:00 EST", "12:00", "NA", "1e", "-")],
@@ -186,3 +188,65 @@ def test_an_early_time_keeps_the_unit_of_its_column():
     reader = TimeReader(None, pytest.fail)
     reader.read([EPOCH * 1000])
     assert reader.read([86_400_000]).tolist() == [dt.datetime(1970, 1, 2)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("31 Jan 2024 13:00:00 +0100", "Wed, 31 Jan 2024 13:00 +0100", "31 Jan 2024 12:00 GMT"),
+        *("Wed,31 Jan 2024 12:00:00 +0000 (UTC)", "2024-01-31_12:00", "20240131T130001+010001"),
+    ],
+)
+def test_parts_that_a_spelling_may_have_or_lack(text):
+    assert read([text]) == [NOON]
+
+
+@pytest.mark.parametrize(
+    ("text", "pattern"),
+    [
+        ("Wed Jan 31 2024 13:00:00 GMT+0100", "%a %b %d %Y %H:%M:%S %Z%z"),
+        ("2024-01-31 13:00 +0100 UTC", "%Y-%m-%d %H:%M %z %Z"),
+        *[(f"2024-01-31 {time}", "%Y-%m-%d %H%M") for time in ("240", "930", "130", "0240", "99")],
+        *[(day, "%Y%m%d") for day in ("2024131", "2024111", "202499")],
+    ],
+)
+def test_zones_and_short_fields_are_read_as_by_strptime(text, pattern):
+    assert read([text], pattern) == [in_utc(dt.datetime.strptime(text, pattern))]
+
+
+def test_the_end_of_a_day_and_a_zone_name_alone():
+    assert read(["2024-01-30 2400"], "%F %H%M") == [NOON.replace(hour=0)]
+    with pytest.raises(InputError, match="does not match"):
+        read(["2024-01-31 12:00 EST"], "%F %R %Z")
+
+
+def test_a_date_of_zeros_is_missing_and_a_word_gets_the_advice():
+    assert read(["0000-00-00 00:00:00", "0000-00-00", str(NOON)]) == [None, None, NOON]
+    with pytest.raises(InputError, match=r"strptime; name it$"):
+        TimeReader(None, pytest.fail, "; name it").read(["never"])
+
+
+@pytest.mark.parametrize(
+    ("number", "epoch"),
+    [
+        ((EPOCH + 11_644_473_600) * 10**7, "Windows file times"),
+        ((EPOCH + 11_644_473_600) * 10**6, "Chrome"),
+        ((EPOCH + 62_135_596_800) * 10**7, ".NET ticks"),
+        (EPOCH + 2_208_988_800, "NTP"),
+        (EPOCH - 978_307_200, "Apple"),
+        (45_322, "spreadsheets"),
+        (2_460_341, "Julian days"),
+        (240131120000, "near the year 1977"),
+    ],
+)
+def test_a_number_from_another_epoch_gets_a_note_unless_the_unit_is_named(number, epoch):
+    notes = []
+    read([number], notes=notes)
+    assert epoch in str(InputWarning(notes[0]))
+    read([number], "ns")
+
+
+def test_times_or_nat_takes_a_unit():
+    text = TextColumn.of([f"{EPOCH}.25", "soon", None, "9" * 18])
+    assert times_or_nat(text, "s").tolist() == [NOON.replace(microsecond=250_000), None, None, None]
+    assert np.isnat(times_or_nat(text, None)).all()
