@@ -9,11 +9,10 @@ from typing import Any, BinaryIO, ClassVar, Self, TypeVar, cast
 from recsketch import _arguments
 from recsketch._groups import budget, readout
 from recsketch._groups.clock import Clock
-from recsketch._groups.figures import Figures, Integers, figures_of
+from recsketch._groups.figures import Figures, Integers, columns_of, figures_of
 from recsketch._groups.merging import Terms, merge
 from recsketch._groups.rows import Piece, RowReader, Section
 from recsketch._groups.store import Store
-from recsketch._groups.table import columns_of
 from recsketch._state.lock import Lock
 from recsketch._storage import groups as saved_format
 from recsketch._storage.storable import Storable

@@ -242,7 +242,7 @@ class WindowedSketch(SketchMap[datetime]):
 
     def _number_of(self, name: object) -> int:
         try:
-            step, offset = divmod(times.instants_of([name], "a start")[0], self._clock.every)
+            step, offset = divmod(times.instant_of(name, "a start"), self._clock.every)
         except (TypeError, ValueError):
             return -1
         return -1 if offset or abs(step) >> 63 else self._store.find(step % 2**64, NATURAL)
@@ -297,7 +297,7 @@ class WindowedSketch(SketchMap[datetime]):
         if time is None:
             return None
         every = self._clock.every
-        step, offset = divmod(times.instants_of([time], name)[0], every)
+        step, offset = divmod(times.instant_of(time, name), every)
         if offset:
             raise ValueError(
                 f"{name} lies inside a step of {times.duration_text(every)}: the nearest bounds "

@@ -123,7 +123,7 @@ cdef class Clock:
                         kept[j], late = True, late - 1
                 checked = i
             i = j = i + 1
-            if self.source is None and is_at_rest(&self.hands):  # as most of the time
+            if is_at_rest(&self.hands) and steps[j - 1] == self.hands.now:  # as most of the time
                 while i < count and steps[i] == steps[j - 1]:
                     i += 1
                 memset(kept + j, True, i - j)
@@ -144,6 +144,8 @@ cdef class Clock:
             hands.recent = hands.held = hands.events = 1
         elif self.source is None:
             self.vote(step)
+        elif hands.oldest <= step <= hands.now:  # for a vote, should it be loaded without a source
+            self.vote_on_time(step)
         return step >= hands.oldest
 
     cdef void vote(self, int64_t step) noexcept:

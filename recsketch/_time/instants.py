@@ -4,13 +4,12 @@ import datetime as dt
 import math
 import numbers
 import re
-from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 
-from recsketch._errors import InputError, Text, quoted
+from recsketch._errors import InputError, RefusalError, Text, quoted
 from recsketch._keys import KeyCoder, labels
 from recsketch._keys.containers.lazy import TextColumn
 from recsketch._keys.decoding import decode
@@ -34,6 +33,7 @@ _UNITS = {
     ("ms",): 1000,
     ("us", "µs"): 1,
 }
+_MUST_BE = "must be a timestamp, seconds since 1970 or ISO 8601 text"
 _MONTHS = ("M", "MS", "ME")
 _PART = re.compile(r"\s*([0-9]{1,20}(?:\.[0-9]{1,20})?)\s*([a-zA-Zµ]+)\s*")
 _CODER = KeyCoder(0)
@@ -74,46 +74,10 @@ def _seconds(label: bytes) -> Fraction:
     return Fraction(seconds) + Fraction(attoseconds, labels.ATTOSECONDS)
 
 
-def instants_of(
-    values: Sequence[object], name: str, positions: Sequence[int] = ()
-) -> list[Fraction]:
-    """For timestamps or dates of any library, seconds since 1970, or text as `scan` reads it."""
-    advice = f"{name} must be a timestamp, seconds since 1970 or ISO 8601 text"
-    rows = [row for row, value in enumerate(values) if isinstance(value, str)]
-    found, row = {}, 0
-    try:
-        if rows:
-            texts = [str(values[row]) for row in rows]
-            try:
-                found = dict(zip(rows, map(Fraction, _from_texts(texts)), strict=True))
-            except InputError as error:
-                row = rows[error.row or 0]
-                raise ValueError(f"{advice}, not {quoted(texts[error.row or 0])}") from None
-        for row, value in enumerate(values):
-            if row not in found:
-                found[row] = _from_typed(value, advice)
-    except (TypeError, ValueError) as error:
-        raise (
-            type(error)(f"{error} (at position {positions[row]})") if positions else error
-        ) from None
-    return [found[row] for row in range(len(values))]
-
-
-def _from_texts(texts: list[str]) -> list[int]:
-    """What `scan` would note is refused, as there is no option to settle it."""
-
-    def refuse(note: Text) -> None:
-        raise InputError(note)
-
-    is_date = all(len(text) == 8 for text in texts)  # in the basic form of ISO 8601
-    column = TextColumn.of(texts)
-    times = times_or_nat(column, None) if is_date else TimeReader(None, refuse).read(column)
-    if (blank := np.isnat(times)).any():
-        raise InputError("no time", int(blank.argmax()))
-    return list(times.view(np.int64).tolist())
-
-
-def _from_typed(value: object, advice: str) -> Fraction:
+def instant_of(value: object, name: str) -> Fraction:
+    """For a timestamp or date of any library, seconds since 1970, or text as `scan` reads it."""
+    if isinstance(value, str):
+        return Fraction(instants_in([value], name)[0])
     try:
         label = _CODER.label(value)
     except TypeError:
@@ -125,9 +89,26 @@ def _from_typed(value: object, advice: str) -> Fraction:
         return Fraction(round(Fraction(number) * _SECOND))  # no float is exactly 0.1
     if isinstance(number, numbers.Rational | Decimal):
         return Fraction(number) * _SECOND
-    raise TypeError(
-        f"{advice}, not {number if isinstance(number, float) else type_name(type(value))}"
-    )
+    shown = number if isinstance(number, float) else type_name(type(value))
+    raise TypeError(f"{name} {_MUST_BE}, not {shown}")
+
+
+def instants_in(texts: list[str], name: str) -> list[int]:
+    """What `scan` would note is refused, as no option could settle it. An error has the row."""
+
+    def refuse(note: Text) -> None:
+        raise InputError(note)
+
+    column = TextColumn.of(texts)
+    try:
+        is_date = all(len(text) == 8 for text in texts)  # in the basic form of ISO 8601
+        times = times_or_nat(column, None) if is_date else TimeReader(None, refuse).read(column)
+        row = int(np.isnat(times).argmax())
+        if not np.isnat(times[row]):
+            return list(times.view(np.int64).tolist())
+    except InputError as error:
+        row = error.row or 0
+    raise RefusalError(f"{name} {_MUST_BE}, not {quoted(texts[row])}", row)
 
 
 def as_datetime(time: int) -> dt.datetime:

@@ -17,12 +17,12 @@ from recsketch._time.text cimport BLANK, NUMBER, read_usual
 import numpy as np
 
 from recsketch._keys.decoding import decode
-from recsketch._time.instants import EPOCH, instants_of
+from recsketch._time.instants import EPOCH, instant_of, instants_in
 
 import_datetime()
 
 cdef int64_t MILLION = 1_000_000
-cdef int64_t RARE = OUTSIDE + 1  # in place of a time that is left to `instants_of`
+cdef int64_t RARE = OUTSIDE + 1  # in place of a time that is left to instants.py
 cdef object AWARE_EPOCH = EPOCH, NAIVE_EPOCH = EPOCH.replace(tzinfo=None)
 cdef KeyCoder CODER = KeyCoder(0)
 OUT_OF_RANGE = OUTSIDE
@@ -87,7 +87,7 @@ cdef int64_t time_of(object value, str name) except? -1:
             return MISSING
         label = Label(whole[0], <const uint8_t*>whole + 1, len(whole) - 1)
         time = from_label(&label)
-    return from_instant(instants_of([value], name)[0]) if time == RARE else time
+    return from_instant(instant_of(value, name)) if time == RARE else time
 
 
 def times_of(cells, KeyCoder coder not None, position):
@@ -103,7 +103,7 @@ def times_of(cells, KeyCoder coder not None, position):
     time_array = np.empty(count, np.int64)
     cdef int64_t* times = <int64_t*>data_of(time_array, 0)
     cdef Label label
-    cdef list rows = [], rare = []
+    cdef list rows = [], texts = []
     for i in range(count):
         if kinds[i] == NO_KEY:
             times[i] = MISSING
@@ -117,10 +117,17 @@ def times_of(cells, KeyCoder coder not None, position):
             labeller.view(i, &label)
             times[i] = from_label(&label)
             if times[i] == RARE:
-                rows.append(position + i)
-                rare.append(decode(tagged(label.tag, label.payload, label.size)))
-    for row, instant in zip(rows, instants_of(rare, "a time", rows) if rare else (), strict=True):
-        times[<size_t>(row - position)] = from_instant(instant)
+                value = decode(tagged(label.tag, label.payload, label.size))
+                if isinstance(value, str):
+                    rows.append(i)
+                    texts.append(value)
+                else:
+                    times[i] = time_of(value, f"the time at position {position + i}")
+    try:
+        for i, time in zip(rows, instants_in(texts, "a time") if texts else (), strict=True):
+            times[i] = checked(time)
+    except ValueError as error:
+        raise ValueError(f"{error} (at position {position + rows[error.row]})") from None
     return time_array
 
 

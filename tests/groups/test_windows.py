@@ -1,4 +1,5 @@
 import datetime as dt
+import gc
 import io
 import pickle
 import tracemalloc
@@ -284,9 +285,11 @@ def test_memory_stays_flat_over_100_000_steps():
         windows.update(seconds[:-20], seconds[:-20] % 50)
         for second in seconds[-20:].tolist():
             windows.add(second, "single")
-        sizes.append(tracemalloc.get_traced_memory()[0])
+        if seconds[0] in (5000, 99_500):
+            gc.collect()
+            sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert len(windows) == 60 and sizes[-1] < sizes[10] + 20_000
+    assert len(windows) == 60 and sizes[1] < sizes[0] + 2000
 
 
 def test_repeats_are_added_up_around_late_and_untimed_events():

@@ -94,7 +94,7 @@ def test_golden_windows_of_version_2():
     assert voting().to_bytes() == sketch.to_bytes() == path.read_bytes()
     saved = parse(path.read_bytes())
     fields = "version now oldest first since origin previous recent owed late untimed"
-    assert [saved[field] for field in fields.split()] == [2, 100, 5, 0, 100, 9, 100, 5, 13, 1, 1]
+    assert [saved[field] for field in fields.split()] == [2, 100, 5, 0, 100, 9, 100, 4, 25, 1, 1]
     assert sketch.last("1min").total == 12
 
 
