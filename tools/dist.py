@@ -25,21 +25,11 @@ def run_module(*arguments: str | Path) -> None:
         sys.exit(f"{arguments[0]} failed")
 
 
-def unpack_sdist(destination: Path, folder: Path) -> Path:
-    """Builds an sdist in `destination`, and returns the source tree that it unpacks to in `folder`.
-
-    A wheel from there proves the sdist whole, and all such wheels share one run of Cython.
-    """
-    run_module("build", "--sdist", "--quiet", "--outdir", destination, ROOT)
-    (sdist,) = destination.glob("recsketch-*.tar.gz")
-    run_module("tarfile", "--extract", sdist, folder)
-    return folder / sdist.name.removesuffix(".tar.gz")
-
-
-def build_wheel(python: Path, source: Path) -> None:
+def build_wheel(python: Path, sdist: Path) -> None:
+    """A wheel from the sdist also proves the sdist whole. Pip's cache could hold a stale one."""
     with tempfile.TemporaryDirectory() as folder:
-        options = ["--no-deps", "--wheel-dir", folder]
-        run_module("pip", "--python", python, "wheel", *options, source)
+        options = ["--no-deps", "--no-cache-dir", "--wheel-dir", folder]
+        run_module("pip", "--python", python, "wheel", *options, sdist)
         (wheel,) = Path(folder).glob("*.whl")
         if sys.platform == "linux":
             run_module("auditwheel", "repair", "--strip", "--wheel-dir", DIST, wheel)
@@ -51,10 +41,10 @@ def main() -> None:
     for stale in DIST.glob("recsketch-*"):
         stale.unlink()
     DIST.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory() as folder:
-        source = unpack_sdist(DIST, Path(folder))
-        for python in supported_pythons().values():
-            build_wheel(python, source)
+    run_module("build", "--sdist", "--outdir", DIST, ROOT)
+    (sdist,) = DIST.glob("recsketch-*.tar.gz")
+    for python in supported_pythons().values():
+        build_wheel(python, sdist)
     for built in sorted(DIST.glob("recsketch-*")):
         print(f"{built.relative_to(ROOT)}: {built.stat().st_size:,} bytes")
 
