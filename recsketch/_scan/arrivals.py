@@ -94,6 +94,10 @@ def arrivals(
             raise KeyboardInterrupt
 
 
+def _has_rows(source: Source, chunks: list[Chunk]) -> bool:
+    return source.format == "text" or any(chunk.rows for chunk in chunks)
+
+
 class _Stream:
     def __init__(
         self, source: Source, item: Input, request: Request, notes: Notes, status: ScanStatus
@@ -177,7 +181,7 @@ class _Stream:
             if len(faults) >= _MOST_FIRST_FAULTS or len(self._header) > _LONGEST_HEADER:
                 raise faults[0] from None
         else:
-            if any(chunk.rows for chunk in chunks) or source.format == "text":
+            if _has_rows(source, chunks):
                 self._first_faults, self._unseen = None, source.absent
                 self._source.format = source.format
                 self._request = dataclasses.replace(self._request, format=source.format)
@@ -244,7 +248,8 @@ class _Stream:
         source = self._piece(above + data, remarks.append)
         source.first_line = self._done + 1 - count_line_ends(above)
         chunks = [self._resolved(source, chunk) for chunk in read_chunks(source, self._request)]
-        for remark in remarks if self._first_faults is None else ():
+        # A header alone would be said to have no rows.
+        for remark in remarks if self._first_faults is None or _has_rows(source, chunks) else ():
             self._notes.remark(remark)
         return source, chunks
 

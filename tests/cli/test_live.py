@@ -180,6 +180,11 @@ def test_a_fast_clock_that_was_alone_for_a_while_makes_no_later_step_late(follow
     assert [row["total"] for row in rows_of(result.out) if row["start"][11:16] == "12:09"] == [60]
 
 
+def test_a_remark_of_a_reader_is_made_once(follow):
+    for rows in 1, 3:
+        assert follow(["at,user\n", *[f"{NOON},a \n"] * rows], *LIVE).err.count("--trim") == 1
+
+
 def test_old_steps_are_dropped(follow):
     follow([events(*range(0, 3000, 30))], *LIVE, "--memory", "4MiB", "--save", "out")
     assert len(WindowedSketch.load("out")) <= 5
