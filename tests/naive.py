@@ -116,7 +116,7 @@ class Naive:
         if watched and abs(estimate) > noise_floor:
             watch.credit = 0
         elif abs(watched) // 2 > needed:
-            estimate, watch.credit, unseen = watched, 0, 512 * abs(weight)
+            estimate, watch.credit, unseen = watched, 0, 512 * abs(weight) + abs(watched)
             self.found_by_watch += 1
         estimate = max(-state.absolute_weight, min(estimate, state.absolute_weight))
         admitted = abs(estimate) > needed

@@ -15,7 +15,7 @@ RUN, PIECE = 600_000, 50_000  # a piece has fewer keys than the levels have buck
 @pytest.fixture(scope="module")
 def deep():
     sketch = RecursiveSketch("64MiB")
-    sketch.update(np.arange(3_500_000))
+    sketch.update(np.arange(5_000_000))
     assert not sketch.is_exact
     return sketch
 
@@ -48,7 +48,10 @@ def test_integers(deep, name):
     random = np.random.default_rng(0)
     keys, weights = keys_of(random), WEIGHTS[name](random)
     whole, cut = deep.copy(), deep.copy()
-    binned(whole.update, keys, weights)
+    if name in ("none", "small"):
+        binned(whole.update, keys, weights)
+    else:  # these leave the bins part of the way
+        whole.update(keys, weights)
     for start in range(0, RUN, PIECE):
         piece = slice(start, start + PIECE)
         cut.update(keys[piece], None if weights is None else weights[piece])

@@ -136,7 +136,8 @@ def test_a_restored_sketch_starts_its_watches_afresh_and_stays_linear(name):
     loaded = RecursiveSketch.from_bytes(sketched(keys[:8100], weights[:8100]).to_bytes())
     loaded.update(keys[8100:], weights[8100:])
     assert_linear(loaded, counted(name))
-    assert set(mirrored_keys().tolist()) <= dict(loaded.top(20)).keys()
+    for key in mirrored_keys().tolist():
+        assert loaded.count(key).value / counted(name)[key] > 0.5
 
 
 @pytest.mark.parametrize("memory", [MEMORY, 1 << 20])

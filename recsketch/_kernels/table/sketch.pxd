@@ -67,7 +67,7 @@ ctypedef struct Sketch:
     int backend
     int64_t next_survey      # the absolute weight at which the noise floors are measured again
     int64_t label_threshold  # a key without a label asks for one when its count passes this
-    uint64_t events          # since the sketch was made, saved, loaded or merged
+    uint64_t events          # since the sketch was made, loaded or merged
     uint64_t sampled[WINDOW_SAMPLES]  # hashes; see watch.pxd
 
 

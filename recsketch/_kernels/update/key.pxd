@@ -139,7 +139,9 @@ cdef inline Outcome step_unheld(Sketch* sketch, Step* step) noexcept nogil:
             watch.credit = 0
         elif magnitude(watched) // 2 > needed:
             estimate, watch.credit = watched, 0
+            # An earlier watch may have summed nearly as much, and then been ended.
             unseen = UNSEEN_EVENTS * min(magnitude(step.weight), <int64_t>1 << 32)
+            unseen += magnitude(watched)
     if magnitude(estimate) > sketch.absolute_weight:
         if not step.in_turn:
             return OUT_OF_TURN

@@ -2,10 +2,9 @@
 #
 # Two keys whose plus and minus cells mirror each other cancel while they arrive in lockstep, and so
 # do longer cycles. So one event in 64 is sampled. When two samples running of a bucket's unheld
-# keys are the same key, the bucket watches it: it adds up that key's weights, and step.pxd admits
+# keys are the same key, the bucket watches it: it adds up that key's weights, and key.pxd admits
 # the key once the sum is far more than it needed. Each of its events earns the watch credit, and
-# those of other keys use it up. Watches end when the table is rebuilt, and are
-# not saved.
+# those of other keys use it up. Watches end when the table is rebuilt, and are not saved.
 
 from libc.stdint cimport UINT16_MAX, int64_t, uint16_t, uint32_t, uint64_t
 
