@@ -65,6 +65,12 @@ RARE_SHARE = 0.5
 LOCKSTEP_KEYS = 8
 """With this many keys of one count in 64 buckets, about one of them in 8,000 is hidden."""
 
+LOCKSTEP_CONTRAST = 2
+"""Such a crowd is this many times the keys of half its count, and as far above the noise floor."""
+
+LOCKSTEP_SHORTFALL = 0.25
+"""A count this far below the crowd's, as a share of it, may belong to a key that was hidden."""
+
 # The prior for the light counts of a join, which the study of joins checks.
 
 PRIOR_ERROR = 0.05

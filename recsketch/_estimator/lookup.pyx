@@ -23,6 +23,9 @@ cdef enum:
     MOST_HIDDEN = 2 * UNSEEN_EVENTS  # a key with more events has been found by a watch
     BINS = 32                        # of a third of an octave, up to that count
 
+cdef double LOCKSTEP_KEYS = constants.LOCKSTEP_KEYS, CONTRAST = constants.LOCKSTEP_CONTRAST
+cdef double SHORTFALL = constants.LOCKSTEP_SHORTFALL
+
 
 def look_up(State state not None, const uint64_t[::1] codes):
     """Four rows, with a column for each key.
@@ -36,7 +39,7 @@ def look_up(State state not None, const uint64_t[::1] codes):
     cdef uint64_t hashed
     cdef uint32_t bucket
     cdef Py_ssize_t i, slot
-    cdef double unheld, hidden, crowd = -1
+    cdef double unheld, hidden, lacking, crowd = -1
     for i in range(len(codes)):
         hashed = hash_code(&state.sketch.quartic, codes[i])
         slot = slot_of(table, codes[i], hashed)
@@ -58,7 +61,8 @@ def look_up(State state not None, const uint64_t[::1] codes):
             rows[1, i] = error_at(table, slot)
             hidden = min(unheld, ldexp(1, error_at(table, slot)))
             hidden = max(hidden, hidden_by_held(&state.sketch, slot, hashed))
-        rows[3, i] = max(hidden, crowd - max(rows[0, i], 0.0) if rows[0, i] < crowd * 0.75 else 0)
+        lacking = crowd - max(rows[0, i], 0.0)
+        rows[3, i] = max(hidden, lacking if lacking > SHORTFALL * crowd else 0)
     return result
 
 
@@ -74,7 +78,7 @@ cdef inline double noise_of(const Table* table, size_t bucket) noexcept:
     return sqrt(energy / (2 * (CELLS - 1)))
 
 
-cdef double count_of_crowd(const Table* table) except -1:
+cdef double count_of_crowd(const Table* table) noexcept:
     """The highest count that far more held keys have than half of it, or 0.
 
     Keys of one count may come in lockstep, and two that have cancelled leave no trace at all. So
@@ -91,10 +95,11 @@ cdef double count_of_crowd(const Table* table) except -1:
         if 0 < count <= MOST_HIDDEN:
             place = <size_t>(3 * log2(<double>count))
             keys[place], largest[place] = keys[place] + 1, max(largest[place], count)
-    cdef int64_t least = constants.LOCKSTEP_KEYS, floor = table.noise_floors[0]
     for place in range(BINS - 1, 2, -1):
         # Just above the noise floor counts are scarce only because their keys were turned away.
-        if largest[place] > 2 * floor and keys[place] >= least + 2 * keys[place - 3]:
+        if largest[place] <= CONTRAST * table.noise_floors[0]:
+            continue
+        if keys[place] >= LOCKSTEP_KEYS + CONTRAST * keys[place - 3]:
             return largest[place]
     return 0
 

@@ -11,8 +11,12 @@ from recsketch import RecursiveSketch
 SEEDS = range(40)
 
 
-def one_pass(order):
-    return lambda counts: partial(sketched, order(counts))
+def one_pass(order, memory="128KiB"):
+    return lambda counts: partial(sketched, order(counts), memory=memory)
+
+
+def late_in_lockstep(counts):
+    return np.append(np.flatnonzero(counts == 1), np.tile(np.flatnonzero(counts > 1), counts.max()))
 
 
 def merged(counts):
@@ -79,7 +83,8 @@ CASES = {
     "mostly deleted": (zipf(0.7, 20_000, 30_000), mostly_deleted),
     "more heavy keys than slots": (plateau(450, 200, 30_000), as_weights),
     "heavy last": (zipf(1.1, 60_000, 200_000), one_pass(lambda counts: in_order(counts)[::-1])),
-    "few light repeats": (plateau(12, 12, 60_000), one_pass(shuffled)),
+    "few light repeats": (plateau(12, 12), one_pass(shuffled, "64KiB")),
+    "lockstep": (plateau(300, 150, 30_000), one_pass(late_in_lockstep, "64KiB")),
 }
 
 

@@ -166,9 +166,16 @@ def test_a_giant_count_does_not_drown_the_light_keys():
 def test_keys_that_come_in_rounds_near_a_threshold():
     random = np.random.default_rng(2)
     a, b = (np.where(RANKS % 60, light, random.poisson(50, KEYS)) for light in (1, RANKS % 2))
-    rounds = [np.concatenate([RANKS[c > turn] for turn in range(c.max())]) for c in (a, b)]
+
+    def polled(counts, seed):
+        """One update for all the rounds would add up their repeats first."""
+        sketch = sketch_of(RANKS[:0], memory="48KiB", seed=seed)
+        for turn in range(counts.max()):
+            sketch.update(RANKS[counts > turn])
+        return sketch
+
     exact = sketch_of(RANKS, a).compare(sketch_of(RANKS, b))
-    pairs = [[sketch_of(keys, memory="48KiB", seed=seed) for keys in rounds] for seed in SEEDS]
+    pairs = [(polled(a, seed), polled(b, seed)) for seed in SEEDS]
     assert_calibrated([x.inner(y) for x, y in pairs], a @ b)
     found = [x.compare(y) for x, y in pairs]
     for name in "cosine", "total_variation":
