@@ -13,26 +13,34 @@ if importlib.util.find_spec("recsketch._core") is None:
 from recsketch._keys import ExactTime, UnknownKey
 from recsketch._state.backend import backend
 from recsketch.estimate import Estimate
+from recsketch.recursion import Level, Trace
 from recsketch.sketch import RecursiveSketch
 
 if TYPE_CHECKING:
     from recsketch.comparison import Comparison
     from recsketch.files import InputError, InputWarning, Profile, ScanStatus, profile, scan
+    from recsketch.gate import ColumnChange, Failure, ProfileComparison
     from recsketch.groups import GroupedSketch
     from recsketch.joins import Join, join
-    from recsketch.windows import WindowedSketch
+    from recsketch.windows import Change, WindowedSketch
 
 __all__ = [
+    "Change",
+    "ColumnChange",
     "Comparison",
     "Estimate",
     "ExactTime",
+    "Failure",
     "GroupedSketch",
     "InputError",
     "InputWarning",
     "Join",
+    "Level",
     "Profile",
+    "ProfileComparison",
     "RecursiveSketch",
     "ScanStatus",
+    "Trace",
     "UnknownKey",
     "WindowedSketch",
     "backend",
@@ -40,17 +48,21 @@ __all__ = [
     "profile",
     "scan",
 ]
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # What needs an extra, or what many programs never use, loads on first use.
 _LAZY_MODULES = ("dask", "paper", "plot", "spark")
 _LAZY_NAMES = {
+    "Change": "windows",
+    "ColumnChange": "gate",
     "Comparison": "comparison",
+    "Failure": "gate",
     "GroupedSketch": "groups",
     "InputError": "files",
     "InputWarning": "files",
     "Join": "joins",
     "Profile": "files",
+    "ProfileComparison": "gate",
     "ScanStatus": "files",
     "WindowedSketch": "windows",
     "join": "joins",

@@ -97,9 +97,10 @@ def coded_column(cells: Cells) -> Column:
         return cells if is_whole else cells.take(row_positions(rows))
 
     def words(rows: slice) -> Words:
-        if kinds != NO_KEY if isinstance(kinds, int) else kinds.all():
-            return codes, None
-        return codes, np.full(len(codes), kinds != NO_KEY)
+        part = kinds if isinstance(kinds, int) else kinds[rows]
+        if part != NO_KEY if isinstance(part, int) else part.all():
+            return codes[rows], None
+        return codes[rows], np.full(row_count(rows), part != NO_KEY)
 
     return Column(len(codes), read, len(codes), words)
 

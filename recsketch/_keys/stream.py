@@ -48,7 +48,7 @@ def open_stream(keys: object, weights: object, coder: KeyCoder, *, summed: bool 
 
 def _batches(keys: Container, reader: WeightReader | None, summed: bool) -> Iterator[Batch]:
     tally, done = Tally(), 0
-    for column, is_last in _columns(keys, summed):
+    for column, is_last in columns_with_words(keys, summed):
         assert column.words
         tally.begin(column.length, column.span)
         tallied = summed and column.length >= FEWEST_ROWS
@@ -67,7 +67,7 @@ def _batches(keys: Container, reader: WeightReader | None, summed: bool) -> Iter
         reader.finish()
 
 
-def _columns(keys: Container, summed: bool) -> Iterator[tuple[Column, bool]]:
+def columns_with_words(keys: Container, summed: bool) -> Iterator[tuple[Column, bool]]:
     """Columns that have words, and whether each is known to end a container of unknown length."""
     for part in keys.parts():
         if not isinstance(part, Column):
