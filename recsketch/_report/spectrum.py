@@ -116,15 +116,17 @@ def genome_of(sketch: HasSpectrum, k: int) -> Genome | None:
     counts, keys = sketch._spectrum()
     step = math.ceil(4.5 * peak.centre / _MOST_BINS)
     bins = np.arange(step, 4.5 * peak.centre, step) - (step - 1) / 2
-    found = np.bincount(np.minimum((counts - 1) // step, len(bins)), keys, len(bins) + 1)[:-1]
+    found = np.bincount(np.minimum((counts - 1) // step, len(bins)), keys, len(bins) + 1)[
+        :-1
+    ].astype(float)
     fitted = bins >= peak.valley
     coverage, dispersion, parts = _fit(bins, found * fitted, fitted, peak)
 
-    valley = step * np.count_nonzero(~fitted)
+    valley = step * int(np.count_nonzero(~fitted))
     errors = sketch.gsum(lambda f: f * (f <= valley))
     hidden = (parts[: len(_COPIES)] @ (bins * ~fitted)).sum()
     strays = parts[-1] @ (bins * fitted)
-    solid = sketch.total - errors.value + hidden - strays
+    solid = float(sketch.total - errors.value + hidden - strays)
     (hump,) = sketch.histogram([valley + 1, max(valley + 2, 1.5 * coverage)])
     # The peak's mean is as sure as its keys are many, but those of one read count as one.
     sampling = 1.5 * _half_width(hump) / max(hump.value, 1)
@@ -137,13 +139,13 @@ def genome_of(sketch: HasSpectrum, k: int) -> Genome | None:
     # The tallest peak may be the heterozygous one. Unless it or the next holds twice the other's
     # k-mers, the interval allows for both readings.
     once, twice = (parts @ bins)[1:3]
-    value, low, high = coverage * (1 + (twice > np.array([1, 2, 0.5]) * once))
+    value, low, high = (coverage * (2 if twice > times * once else 1) for times in (1, 2, 0.5))
     if not 0 < 20 * solid / value < 4.0**k:  # Short k-mers have a peak only because there are few.
         return None
     slack = spread * (1 + _half_width(errors) / solid)
     return Genome(
-        Estimate(*map(float, (value, low / spread, high * spread))),
-        Estimate(*map(float, (solid / value, solid / high / slack, solid / low * slack))),
+        Estimate(value, low / spread, high * spread),
+        Estimate(solid / value, solid / high / slack, solid / low * slack),
     )
 
 

@@ -104,7 +104,7 @@ def read(source: Source, request: Request) -> Iterator[Pieces]:
     first_bad: Text = ""
 
     def piece(block: Lines) -> Piece[list[_Rows]]:
-        found, position, number = [], 0, source.first_line - 1 + block.number
+        found, position, number = [], 0, block.number
         while position < len(block.data):
             slots, position = layout.matcher.read(block.data, position, BATCH_KEYS, requests)
             kept = np.flatnonzero(np.less(*slots.view(np.int32)[:, :2].T))
