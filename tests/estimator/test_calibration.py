@@ -7,6 +7,8 @@ import pytest
 from laws import band, bursts, in_order, plateau, rounds, shuffled, sketched, zipf
 
 from recsketch import RecursiveSketch
+from recsketch._estimator.levels import Levels
+from recsketch._state import readout
 
 SEEDS = range(40)
 
@@ -83,7 +85,6 @@ CASES = {
     "mostly deleted": (zipf(0.7, 20_000, 30_000), mostly_deleted),
     "more heavy keys than slots": (plateau(450, 200, 30_000), as_weights),
     "heavy last": (zipf(1.1, 60_000, 200_000), one_pass(lambda counts: in_order(counts)[::-1])),
-    "few light repeats": (plateau(12, 12), one_pass(shuffled, "64KiB")),
     "lockstep": (plateau(300, 150, 30_000), one_pass(late_in_lockstep, "64KiB")),
 }
 
@@ -104,6 +105,28 @@ def test_intervals_are_as_wide_as_the_errors_ask(statistic):
     widths = np.median(high - low, axis=1) / (2 * 1.96 * np.sqrt(np.mean(value**2, axis=1)))
     assert ((low <= 0) & (high >= 0)).mean() >= 0.93
     assert 0.9 <= np.median(widths) <= 1.7
+
+
+def test_intervals_allow_for_repeats_that_the_sample_lacks():
+    """The value is mostly too low here, since half of the samples have none of these keys."""
+    counts = plateau(12, 12)
+    keys = shuffled(counts)
+    found = [sketched(keys, seed, "64KiB").moment(2) for seed in SEEDS]
+    assert np.mean([each.low <= counts @ counts <= each.high for each in found]) >= 0.9
+
+
+def test_the_chance_of_a_full_bucket_is_about_how_often_a_visible_key_is_lost():
+    counts = plateau(260, 150, 30_000)
+    keys, heavy = shuffled(counts), np.flatnonzero(counts > 1).astype(np.uint64)
+    expected = lost = 0
+    for seed in SEEDS:
+        state = sketched(keys, seed, "64KiB")._state
+        levels, first = Levels(state), heavy[readout.depths_of(state, heavy) == 0]
+        if levels.visible[0] < 150:
+            expected += len(first) * levels.loss_at(0, np.array([150])).item()
+            lost += np.sum(~np.isin(first, levels.held.codes))
+    assert lost > 10
+    assert lost / 2 < expected < 2 * lost
 
 
 def test_the_rare_loss_of_a_heavy_key_does_not_decide_the_width():
