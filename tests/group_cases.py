@@ -59,8 +59,8 @@ def parse(data):
         saved["ahead"] = take(f"{saved['waiting']}q")
     elif saved["magic"] == b"\x89RSW\r\n\x1a\n":
         names = "every keep late untimed now oldest first since origin previous earlier target rival"
-        names += " lead behind doubt recent recent_before held owed events spread"
-        saved.update(zip(names.split(), take("4Q18q"), strict=True))
+        names += " lead behind doubt recent recent_before held owed events stride spread"
+        saved.update(zip(names.split(), take("4Q19q"), strict=True))
     saved["logs"] = []
     for size in take(f"{saved['groups']}I"):
         end, log = at + size, []

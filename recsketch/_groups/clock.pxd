@@ -6,7 +6,7 @@ ctypedef struct Hands:
     # In the order of docs/reference/groups-format.md. The first nine are steps, or NO_STEP.
     int64_t now, oldest, first
     int64_t since     # the earliest step that no gap parts from `now`
-    int64_t origin    # `now` before the jump for which events are owed
+    int64_t origin    # `now` before the jump for which events are owed, or before it went back
     int64_t previous, earlier  # of the two events before
     int64_t target    # the earliest of the events in `lead`
     int64_t rival     # of the events in `behind`
@@ -17,6 +17,7 @@ ctypedef struct Hands:
     int64_t held      # about how many events the kept steps have
     int64_t owed      # events that must yet come before a jump may drop steps
     int64_t events    # all so far, up to MEMORY
+    int64_t stride    # about how far the last moves went, or 0 if none went ahead
     int64_t spread    # the lower quartile of the distance from an event to the nearer of those two
 
 

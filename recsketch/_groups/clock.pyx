@@ -21,6 +21,7 @@ cdef int64_t LONGEST_SPREAD = 1LL << 36, MOST_EVENTS = 1LL << 60  # so that no p
 
 cdef enum:
     FEW = 32  # this many events in a row, or the lack of them, are hardly chance
+    DISORDER = 2 * FEW + 1  # in place of a doubt, once events have come for still earlier steps
     LONGEST_LONE_JUMP = 1440  # steps
     HISTORY = 100  # steps that stand for `keep` where there is none
     MEMORY = 1 << 20  # events that the spread rests on. It counts in steps divided by this
@@ -72,8 +73,10 @@ cdef class Clock:
             return source_step(self)
         if hands.now == NO_STEP:
             return 0
+        if not hands.stride and max(hands.previous, hands.earlier) < hands.since:
+            return max(hands.now, hands.origin)  # it went back because the newest came first
         if hands.spread < MEMORY:
-            return hands.now - (hands.doubt >= FEW)  # a minority may be one step early
+            return hands.now - (FEW <= hands.doubt < DISORDER)  # a minority may be a step early
         # Among events in no order, the latest may have come before their spread was known.
         reach = self.reach() + (LONGEST_LONE_JUMP if hands.events < 4 * FEW else 0)
         return int(steps[steps <= hands.now + reach].max(initial=hands.now))
@@ -174,7 +177,8 @@ cdef class Clock:
         cdef int64_t lull = FEW // events_per_step(&self.hands)
         if self.keep:
             lull = min(lull, self.kept_steps // 2)
-        return max(lull, 1) + SPREADS * self.hands.spread // MEMORY
+        lull = max(lull, 3 * self.hands.stride // 2, 1)
+        return lull + SPREADS * self.hands.spread // MEMORY
 
     cdef void vote_on_time(self, int64_t step) noexcept:
         cdef Hands* hands = &self.hands
@@ -185,10 +189,10 @@ cdef class Clock:
         # In its first steps the clock is with the greater number, which `held` counts.
         hands.behind -= hands.behind > 0 and (hands.owed > 0 or hands.now - hands.since >= 2)
         hands.owed -= hands.owed > 0
-        if step == hands.now:
-            hands.doubt -= hands.doubt > 0
+        if step < hands.now - 1 or hands.doubt == DISORDER:
+            hands.doubt = DISORDER
         else:
-            hands.doubt = min(hands.doubt + 1, 2 * FEW) if step == hands.now - 1 else 0
+            hands.doubt = min(max(hands.doubt + (1 if step < hands.now else -1), 0), 2 * FEW)
 
     cdef void vote_ahead(self, int64_t step) noexcept:
         cdef Hands* hands = &self.hands
@@ -216,29 +220,40 @@ cdef class Clock:
     cdef void vote_behind(self, int64_t step) noexcept:
         """Old events in no order, or newest first, must not take the clock back.
 
-        So they count only if they share a step, or else if they move on in time: from where the
-        clock has just jumped, or while it has hardly started.
+        So they count together only if they move on in time: from where the clock has just jumped,
+        or while it has hardly started. Otherwise one step of them must outweigh all that is kept.
         """
         cdef Hands* hands = &self.hands
+        cdef int64_t usual = events_per_step(hands)
+        cdef bint returns = hands.owed and step + self.reach() >= hands.origin
         cdef bint is_new = (
             hands.now - hands.since < 2 and hands.events <= 2 * (hands.held + hands.behind + 1)
         )
-        cdef bint returns = hands.owed and step + self.reach() >= hands.origin
-        if hands.behind <= 1 and step < hands.rival or not hands.behind:
-            hands.behind, hands.rival = 1, step
-        elif step == hands.rival or (is_new or returns) and step > hands.rival:
+        cdef bint moves_on = hands.behind and 0 < step - hands.rival <= self.reach()
+        cdef bint outweighs = moves_on and hands.behind > max(hands.held, 4 * usual)
+        if hands.behind and step == hands.rival or moves_on and (is_new or returns):
             hands.behind, hands.rival = hands.behind + 1, step
-        else:
+        elif hands.behind <= 1:
+            hands.behind, hands.rival = 1, step
+        elif not outweighs:
             hands.behind -= 1
-        if hands.behind > (min(events_per_step(hands), <int64_t>FEW) if returns else hands.held):
-            hands.held = hands.held + hands.owed if returns else hands.behind
-            self.move_to(step)
+            return
+        if returns and hands.behind > min(usual, <int64_t>FEW):
+            hands.held += hands.owed
+        elif outweighs or is_new and hands.behind > hands.held:
+            hands.held, hands.origin = hands.behind, max(hands.origin, hands.now)
+        else:
+            return
+        self.move_to(step)
+        hands.stride = 0
 
     cdef int64_t move(self, int64_t step) noexcept:
         """Move ahead, and return about how many events that leaves outside `keep`."""
         cdef Hands* hands = &self.hands
         cdef int64_t steps = self.kept_steps or HISTORY
         cdef int64_t left = <int64_t>(<double>hands.held * min(step - hands.now, steps) / steps)
+        # One long gap is no rule, so the stride can only double.
+        hands.stride = min(step - hands.now, 2 * hands.stride + 1, LONGEST_SPREAD)
         hands.held -= min(left, hands.held)
         hands.now, hands.recent_before, hands.recent, hands.doubt = step, hands.recent, 0, 0
         return left
@@ -325,7 +340,7 @@ cdef class Clock:
     def restore(self, const uint8_t[::1] saved):
         """Take HANDS_BYTES that `dump` gave. Trusts nothing."""
         cdef Hands* hands = &self.hands
-        cdef const int64_t* fields = <const int64_t*>hands
+        cdef int64_t* fields = <int64_t*>hands
         cdef size_t i
         memcpy(hands, &saved[0], min(sizeof(Hands), <size_t>len(saved)))
         cdef int64_t lowest = FIRST_TIME // self.every - self.kept_steps
@@ -339,6 +354,7 @@ cdef class Clock:
         for i in range(sizeof(Hands) // 8):
             if i >= STEP_FIELDS:
                 sound &= 0 <= fields[i] <= 4 * MOST_EVENTS
+                fields[i] = min(fields[i], MOST_EVENTS)
             elif fields[i] != NO_STEP:
                 sound &= lowest <= fields[i] <= LAST_TIME // self.every
         if not sound:

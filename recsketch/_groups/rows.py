@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from recsketch._core import Holder
 from recsketch._groups.pairs import pair_words
 from recsketch._keys import KeyCoder
-from recsketch._keys.columns import Cells, Column, Mask, Rows, coded_column, row_positions, slices
+from recsketch._keys.columns import Cells, Column, Mask, Rows, row_positions, slices
 from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
+from recsketch._keys.stream import columns_with_words
 from recsketch._keys.tally import FEWEST_ROWS, Tally
 from recsketch._keys.weights import WeightReader
 
@@ -131,27 +132,11 @@ def _open(items: object, coder: KeyCoder, role: str) -> Container:
     return open_container(items, coder, role)
 
 
-def _with_words(container: Container) -> Iterator[Column]:
-    """Where a column has no words of its own, its codes stand for them."""
-    for part in container.parts():
-        if isinstance(part, Column) and part.words:
-            yield from [part] if part.length else []
-        else:
-            yield from map(_coded, part.chunks() if isinstance(part, Column) else [part])
-
-
-def _coded(cells: Cells) -> Column:
-    column = coded_column(cells)
-    assert column.words
-    codes, valid = column.words(slice(0, column.length))
-    return column._replace(words=lambda rows: (codes[rows], None if valid is None else valid[rows]))
-
-
 class _Cursor:
     """Hands out a container's rows in other amounts than its own columns."""
 
     def __init__(self, container: Container, role: str) -> None:
-        self._columns, self._role = _with_words(container), role
+        self._columns, self._role = (pair[0] for pair in columns_with_words(container, True)), role
         self._column: Column | None = None
         self._used = 0
 

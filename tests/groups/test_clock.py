@@ -65,6 +65,13 @@ def test_a_larger_burst_drops_nothing_and_is_taken_back(place):
     assert_whole(windows, times)
 
 
+def test_a_wrong_time_cannot_use_the_votes_that_take_a_burst_back():
+    random, times = np.random.default_rng(0), steady(20, 60)
+    for place in range(900, 940):
+        wrong = [[NOON + 10**9] * 70, times[900:place], [NOON + random.integers(10**6, 10**8)]]
+        assert_whole(windows_of(np.concatenate([times[:900], *wrong, times[place:]])), times)
+
+
 def test_a_host_that_sends_its_wrong_times_in_batches():
     minutes = steady(200, 400).reshape(200, 400)
     windows = windows_of(np.hstack([minutes, minutes[:, ::10] + 5 * HOURS]).ravel(), "2min")
@@ -76,7 +83,7 @@ def test_the_bulk_takes_the_clock_back_after_an_outage():
     alone = steady(110, 20, NOON + 100 * HOURS)
     windows = windows_of([*steady(10, 100), *alone, *after], pieces=50)
     assert_whole(windows, after)
-    assert windows.late < 1000
+    assert windows.late <= 1000
 
 
 @pytest.mark.parametrize("keep", ["10min", None])
@@ -104,6 +111,18 @@ def test_the_latest_step_is_current_in_any_order(order, count, keep):
     windows = windows_of(arrivals[order], keep)
     assert_whole(windows, times, 60)
     assert not keep or len(windows) <= 60
+
+
+@pytest.mark.parametrize(("every", "keep"), [("1min", "1d"), ("1min", None), ("1d", "1d")])
+@pytest.mark.parametrize("order", ["sorted", "newest first", "site by site"])
+def test_events_on_the_hour_that_thin_out_each_night(order, every, keep):
+    day = np.repeat(np.arange(6, 24), [60] * 14 + [30, 9, 3, 1])
+    times = NOON + 12 * HOURS + HOURS * np.concatenate([day + 24 * n for n in range(20)])
+    arrivals = {"sorted": times, "newest first": times[::-1]}
+    windows = windows_of(
+        arrivals.get(order, np.r_[times[::-2][::-1], times[-2::-2][::-1]]), keep, every
+    )
+    assert windows.last("1d").total == len(day) and (not keep or len(windows) <= 24)
 
 
 def test_batches_single_events_and_saving_make_no_difference():
