@@ -43,10 +43,8 @@ def test_a_stale_block_is_found(samples, tmp_path):
 
 def test_the_reference_has_every_public_name():
     page = (ROOT / "docs/reference/api.md").read_text("utf-8")
-    members = [name for name in dir(recsketch.RecursiveSketch) if not name.startswith("_")]
-    assert [
-        name for name in recsketch.__all__ + members if not re.search(f"[`.]{name}", page)
-    ] == []
+    drawn = re.findall(r"^::: recsketch\.(\w+)", page, re.MULTILINE)
+    assert set(drawn) == {*recsketch.__all__, "recursion", "paper", "plot", "dask", "spark"}
 
 
 def anchors(page):
