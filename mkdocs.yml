@@ -63,3 +63,4 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
+site_dir: build/site
