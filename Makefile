@@ -21,8 +21,8 @@ test: build .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask
 manual: build .venv/group-test .venv/extra-cli .venv/extra-plot
 	$(BIN)/python tools/manual.py
 
-docs: build .venv/group-docs
-	$(BIN)/mkdocs build --strict --site-dir build/site
+docs: .venv/group-docs
+	$(BIN)/zensical build --strict
 
 lint: .venv/group-lint .venv/group-test .venv/extra-cli .venv/extra-plot .venv/extra-dask spark
 	$(BIN)/ruff check .
