@@ -15,7 +15,7 @@ import pytest
 PINNED = Path(__file__).with_name("public.txt")
 NEEDS = {"recsketch.plot": "matplotlib", "recsketch.dask": "dask", "recsketch.spark": "pyspark"}
 MODULES = ["recsketch", "recsketch.recursion", "recsketch.paper", *NEEDS]
-COMMANDS = ["scan", "profile", "show", "merge", "diff"]
+COMMANDS = ["scan", "profile", "show", "merge", "diff", "join"]
 
 
 def public_things(name):
