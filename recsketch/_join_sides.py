@@ -4,6 +4,7 @@ import importlib
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 from recsketch._arguments import LEAST_MEMORY, MOST_MEMORY
@@ -32,6 +33,7 @@ class Side:
         self.name = f"side {place + 1}"
         self.sketch = side if isinstance(side, RecursiveSketch) else None
         self.with_integers: set[int] = set()
+        self.with_others: set[int] = set()
         self.numeric: frozenset[int] = frozenset()
         self.source, self.repeatable, self.width = None, False, 0
         if self.sketch is not None:
@@ -71,6 +73,9 @@ class Side:
         rule = KeyRule(numeric)
         self.sketch = self.read(empty, rule)
         self.numeric, self.with_integers = numeric, rule.with_integers
+        # A cluster's workers report nothing, but each of its columns has one type.
+        others = set(range(self.width)) - rule.with_integers
+        self.with_others = others if self._cluster else rule.with_others
 
     def read_again(self, empty: RecursiveSketch, listed: CodeSet | None) -> RecursiveSketch:
         before, rule = self.sketch, KeyRule(self.numeric, listed)
@@ -85,6 +90,10 @@ class Side:
 
 def first_pass(sides: Sequence[Side], empty: RecursiveSketch) -> list[RecursiveSketch]:
     """Text is read as integers in the columns where some side has integers."""
+    for a, b in combinations(sides, 2):
+        is_same = a.source is b.source or _path(a) == _path(b) != ""
+        if is_same and a.sketch is None and not a.repeatable:
+            raise InputError(f"{a.name} and {b.name} are one stream, which can be read only once")
     numeric: set[int] = set()
     # Sides that may have numbers go first, which spares reading text a second time.
     for side in sorted(sides, key=lambda side: (side.sketch is None, _may_be_text(side))):
@@ -96,15 +105,25 @@ def first_pass(sides: Sequence[Side], empty: RecursiveSketch) -> list[RecursiveS
                 side.with_integers |= {i for i, part in parts if part in (INTEGERS, NUMBERS)}
         numeric |= side.with_integers
     for side in sides:
-        if side.repeatable and numeric - side.numeric - side.with_integers:
+        unconverted = (numeric - side.numeric) & side.with_others
+        if unconverted and side.repeatable:
             side.numeric = frozenset(numeric)
             side.sketch = side.read_again(empty, None)
+        elif unconverted & side.with_integers:
+            _note(f"{side.name} cannot be read again, so any text among its integers stays text")
     return [side.sketch for side in sides if side.sketch is not None]
 
 
+def _path(side: Side) -> str:
+    return str(side.source) if isinstance(side.source, str | os.PathLike) else ""
+
+
 def _may_be_text(side: Side) -> tuple[bool, bool]:
-    is_path = isinstance(side.source, str | os.PathLike)
-    return not side.repeatable, is_path and not str(side.source).endswith((".parquet", ".pq"))
+    return not side.repeatable, not (_path(side) or ".pq").endswith((".parquet", ".pq"))
+
+
+def _note(text: str) -> None:
+    warnings.warn(InputWarning(text), stacklevel=4)
 
 
 def second_pass(sides: Sequence[Side], states: Sequence[State]) -> PairKeys | None:
@@ -118,6 +137,10 @@ def second_pass(sides: Sequence[Side], states: Sequence[State]) -> PairKeys | No
         return None
     empty, listed = RecursiveSketch(memory, states[0].seed), CodeSet(keys.codes)
     for place in rough:
-        exact[place] = sides[place].read_again(empty, listed)._state
+        try:
+            exact[place] = sides[place].read_again(empty, listed)._state
+        except Exception as error:  # Another library's query may wrap a stream that is used up.
+            _note(f"the second pass failed, so the answer is that of the first: {error}")
+            return None
     keys.recount(exact)
     return keys

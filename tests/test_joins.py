@@ -124,14 +124,26 @@ def test_a_sketch_says_how_text_is_read_and_with_which_seed():
         assert join(table([7]), sketch_of(["7"])).rows == 0
 
 
-def test_a_source_that_changes_between_the_passes_is_refused():
+def test_a_source_that_changes_between_the_passes_gets_the_answer_of_the_first():
     class Growing(dict):
         def items(self):
             self["key"] = np.arange(len(self["key"]) + 1)
             return super().items()
 
-    with pytest.raises(InputError, match="side 1 had other rows"):
-        join((Growing(key=range(5000)), "key"), table([1]), memory="16KiB")
+    with pytest.warns(InputWarning, match="side 1 had other rows"):
+        rows = join((Growing(key=range(5000)), "key"), table([1]), memory="16KiB").rows
+    assert rows.low <= 1 <= rows.high
+
+
+def test_one_stream_cannot_be_two_sides():
+    stream = pa.table({"a": [1, 2], "b": [1, 1]}).to_reader()
+    with pytest.raises(InputError, match="one stream"):
+        join((stream, "a"), (stream, "b"))
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_text_among_a_sides_own_integers_meets_them(step):
+    assert join(*[table([1, "1"]), table(["1"])][::step]).rows == 2
 
 
 def test_a_false_claim_of_unique_keys_is_not_used():

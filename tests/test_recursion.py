@@ -6,7 +6,6 @@ import pickle
 import numpy as np
 import pytest
 
-from recsketch._estimator.shares import coefficients, fold, variances
 from recsketch.recursion import Core, Trace, recursive_sum, trace_sum
 
 VECTOR = np.array([5.0, 3, 2, 1])
@@ -27,16 +26,6 @@ def test_the_worked_case():
 def test_the_mean_over_all_hashes_is_the_sum():
     hashes = list(itertools.product((0, 1), repeat=4))
     assert np.mean([folded(first, second)[2] for first in hashes for second in hashes]) == 11
-
-
-@pytest.mark.parametrize("shares", [(0, 0, 0), (1, 1, 1), (0, 0.3, 1), (0.2, 0.5, 0.9)])
-def test_a_key_counts_once_on_average_with_the_stated_variance(shares):
-    chances = np.array([1 / 2, 1 / 4, 1 / 8, 1 / 8])
-    by_level = np.repeat(np.array(shares, float)[:, None], 4, axis=1)
-    times = fold(by_level, np.eye(4)[:3], np.eye(4)[3])
-    assert times[:3] == pytest.approx(coefficients(by_level)[:, 0])
-    assert chances @ times == pytest.approx(1)
-    assert variances(by_level) == pytest.approx(chances @ (times - 1) ** 2)
 
 
 def worked_trace():

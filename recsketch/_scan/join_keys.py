@@ -26,7 +26,8 @@ class KeyRule:
     listed: CodeSet | None = None
     """For a second pass: all other keys count as missing."""
     with_integers: set[int] = field(default_factory=set)
-    """The columns in which integers have been seen."""
+    with_others: set[int] = field(default_factory=set)
+    """The columns in which integers have been seen, and those with other values."""
 
     def of_columns(self, columns: Sequence[Any], valid: Mask | None = None) -> Any:
         if len(columns) == 1 and self.listed is None and valid is None:
@@ -37,6 +38,7 @@ class KeyRule:
                 self.with_integers.add(0)
                 return column
             if not self.numeric and "str" in name:
+                self.with_others.add(0)
                 return column
         return _Keys(self, columns, valid)
 
@@ -78,6 +80,8 @@ class _Keys(LazyRun):
         rule, (codes, kinds, label) = self._rule, cells
         if place not in rule.with_integers and np.any((kinds != NO_KEY) & (kinds != HASHED)):
             rule.with_integers.add(place)
+        if place not in rule.with_others and np.any(kinds == HASHED):
+            rule.with_others.add(place)
         if place not in rule.numeric or label is None:
             return cells
         codes, kinds = codes.copy(), np.full(len(codes), kinds, np.uint8)
