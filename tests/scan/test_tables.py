@@ -5,6 +5,7 @@ import sqlite3
 import tracemalloc
 from datetime import UTC, datetime
 from decimal import Decimal
+from uuid import UUID
 
 import duckdb
 import numpy as np
@@ -132,6 +133,18 @@ def test_the_index_of_a_frame_can_be_named(files):
     frame = TABLE.to_pandas().set_index("at")
     assert len(recsketch.scan(frame, "user", time="at", every="1h")) == 2
     assert "at" not in files.profile(frame)
+
+
+def test_a_relation_keeps_the_names_and_values_that_its_export_changes(files):
+    key = UUID("a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11")
+    rows = f"(3, 4, '{key}'::UUID, '{2**128 - 1}'::UHUGEINT), (3, 4, NULL, NULL)"
+    query = f'SELECT w AS "A", x AS "a", u, h FROM (VALUES {rows}) t(w, x, u, h)'
+    assert files.profile(duckdb.sql(query)) == {
+        "A": {3: 2},
+        "a": {4: 2},
+        "u": {key: 1, None: 1},
+        "h": {2**128 - 1: 1, None: 1},
+    }
 
 
 def test_bins_and_periods_are_counted_by_their_names(files):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from functools import partial
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 
@@ -134,9 +135,11 @@ def _open(table: Any, request: Request) -> _Table:
         return _Table(table.schema.names, table.columns)
     arrow = require("pyarrow", "reading an Arrow stream")
     if _is(table, "duckdb", "DuckDBPyRelation"):
-        schema = arrow.RecordBatchReader.from_stream(table.limit(0)).schema
-        compute = partial(_from_duckdb, table)
-    elif _is(table, "pyarrow.dataset", "Dataset"):
+        # The export renames a column `a` that follows one called `A`.
+        types = arrow.RecordBatchReader.from_stream(table.limit(0)).schema.types
+        columns = [arrow.nulls(0, kind) for kind in types]
+        return _Table(table.columns, columns, partial(_from_duckdb, table))
+    if _is(table, "pyarrow.dataset", "Dataset"):
         schema, compute = table.schema, partial(_from_dataset, table)
     elif _is(table, "pyarrow.parquet", "ParquetFile"):
         schema, compute = table.schema_arrow, partial(_from_parquet, table)
@@ -172,9 +175,26 @@ def _from_polars(query: Any, needed: list[int], rows: int) -> Iterator[Any]:
 
 
 def _from_duckdb(relation: Any, needed: list[int], rows: int) -> Iterator[Any]:
-    chosen = relation.project(", ".join(f"#{at + 1}" for at in needed))
+    """DuckDB would export a UUID as text, and exports a UHUGEINT as a signed number."""
+    kinds = [str(kind) for kind in relation.types]
+    terms = {"UUID": "unhex(replace(#{}::VARCHAR, '-', ''))"}
+    chosen = relation.project(
+        ", ".join(terms.get(kinds[at], "#{}").format(at + 1) for at in needed)
+    )
     to_reader = getattr(chosen, "to_arrow_reader", None) or chosen.fetch_arrow_reader
-    return (batch.columns for batch in to_reader(rows))
+    for batch in to_reader(rows):
+        yield [_as_kind(batch.column(place), kinds[at]) for place, at in enumerate(needed)]
+
+
+def _as_kind(values: Any, kind: str) -> Any:
+    arrow = require("pyarrow", "reading an Arrow stream")
+    if kind == "UUID":
+        if not hasattr(arrow, "uuid"):  # Before pyarrow 18.
+            return [cell and UUID(bytes=cell) for cell in values.to_pylist()]
+        return arrow.uuid().wrap_array(values.cast(arrow.binary(16)))
+    if kind == "UHUGEINT" and arrow.types.is_decimal(values.type):
+        return [cell and int(cell) % 2**128 for cell in values.to_pylist()]
+    return values
 
 
 def _from_dataset(dataset: Any, needed: list[int], rows: int) -> Iterator[Any]:
