@@ -27,8 +27,8 @@ def memory_bytes(memory: object) -> int:
         if not match:
             raise ValueError(f'memory must be a size such as "64KiB" or "1MiB", not {memory!r}')
         amount, prefix, binary, suffix = match.groups()
-        step = 1000 if suffix and not binary else 1024
-        size = int(Fraction(amount) * step ** (1 + "kmg".index(prefix.lower()) if prefix else 0))
+        base = 1000 if suffix and not binary else 1024
+        size = int(Fraction(amount) * base ** (1 + "kmg".index(prefix.lower()) if prefix else 0))
     else:
         size = whole_number(memory, "memory", 'a number of bytes, or text such as "1MiB"')
     if not LEAST_MEMORY <= size <= MOST_MEMORY:

@@ -1,7 +1,7 @@
 """The one loop that feeds batches to a state, with its rollback and its threads."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -14,8 +14,8 @@ from recsketch._keys.containers.choice import integers_of
 
 # A larger sketch is not copied for a rollback: its input is checked in a dry run.
 _LARGEST_SNAPSHOT = 2 << 20
-# A thread's share must outweigh the filling and merging of its own sketch.
-_LEAST_SHARE = 1 << 19
+# A thread's rows must outweigh the filling and merging of its own sketch.
+_LEAST_THREAD_ROWS = 1 << 19
 # A thread slices off this many rows at a time, and between slices sees whether to stop.
 _PIECE = 1 << 23
 
@@ -90,8 +90,7 @@ def update(state: State, keys: object, weights: object) -> None:
         raise TypeError("keys cannot be a sketch: use merge() to add its stream")
     stream = open_stream(keys, weights, state.coder, summed=True)
     if stream.one_shot:
-        # The lock is free between batches: the iterator may block, or wait for a query.
-        feed(stream, lambda batch: _add_locked(state, batch))
+        feed(stream, lambda batch: add_batches(state, [batch]))
         return
     with state:
         if state.nbytes <= _LARGEST_SNAPSHOT:
@@ -103,13 +102,14 @@ def update(state: State, keys: object, weights: object) -> None:
 def add_all(state: State, keys: object, weights: object = None) -> None:
     """Add keys with no rollback, for a caller that throws the state away after an error."""
     if not state.try_integers(integers_of(keys), integers_of(weights)):
-        for batch in open_stream(keys, weights, state.coder, summed=True).batches():
-            _add_locked(state, batch)
+        add_batches(state, open_stream(keys, weights, state.coder, summed=True).batches())
 
 
-def _add_locked(state: State, batch: Batch) -> None:
-    with state:
-        state.add_batch(batch)
+def add_batches(state: State, batches: Iterable[Batch]) -> None:
+    """The lock is free between batches: an iterator may block, or wait for a query."""
+    for batch in batches:
+        with state:
+            state.add_batch(batch)
 
 
 def _checkpoint(state: State) -> Rollback:
@@ -138,7 +138,7 @@ def update_in_threads(state: State, keys: Any, weights: Any, threads: int) -> No
     key_rows = _slicer(keys)
     weight_rows = (lambda start, end: None) if weights is None else _slicer(weights)
     if key_rows and weight_rows and (weights is None or len(weights) == len(keys)):
-        threads = min(threads, len(keys) // _LEAST_SHARE)
+        threads = min(threads, len(keys) // _LEAST_THREAD_ROWS)
         if threads > 1:
             with state:
                 try:

@@ -207,7 +207,7 @@ def scan(
     True
     """
     request = make_request(locals())
-    size = {} if memory is _MEMORY else {"memory": memory}
+    size: dict[str, Any] = {} if memory is _MEMORY else {"memory": memory}
     result: Any
     if every is not None:
         from recsketch.windows import WindowedSketch

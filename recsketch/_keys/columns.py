@@ -35,12 +35,9 @@ class Cells(NamedTuple):
     kinds: Kinds
     label: Callable[[int], bytes] | None
 
-    def kind(self, position: int) -> int:
-        return self.kinds if isinstance(self.kinds, int) else self.kinds.item(position)
-
     def any_label(self, position: int, coder: KeyCoder) -> bytes:
         """The label of a cell of any kind."""
-        kind = self.kind(position)
+        kind = self.kinds if isinstance(self.kinds, int) else self.kinds.item(position)
         if kind == HASHED and self.label:
             return self.label(position)
         return integer_label(coder.integer(self.codes.item(position), kind)) if kind else b""

@@ -26,14 +26,14 @@ from recsketch._state.slots import (
     admission_errors,
 )
 from recsketch._storage import framing, restore
+from recsketch._storage.framing import CHECKSUM, PREAMBLE, DamageError
 
 MAGIC = framing.SKETCH_MAGIC
 VERSION = 1
 
-_PREAMBLE, _CHECKSUM = framing.PREAMBLE, framing.CHECKSUM
 _HEADER = struct.Struct("<BBBBQQqQQQII")
 _MOST_MISSING = 2**63 - 1  # only a sketch merged with itself over and over gets here
-FRONT_BYTES = _PREAMBLE.size + _HEADER.size
+FRONT_BYTES = PREAMBLE.size + _HEADER.size
 
 
 class Header(NamedTuple):
@@ -94,10 +94,8 @@ def read(file: BinaryIO) -> State:
 
 def _stated_size(front: bytes | memoryview) -> int:
     """The length of the sketch that starts with these FRONT_BYTES bytes."""
-    try:
-        return _size(_sections(_read_header(front)))
-    except _Damage as damage:
-        raise ValueError(f"the sketch is damaged: {damage}") from None
+    arrays = sum(int(kind[1]) * length for kind, length in _sections(_read_header(front)))
+    return FRONT_BYTES + arrays + CHECKSUM.size
 
 
 def parse(data: memoryview) -> State:
@@ -105,28 +103,24 @@ def parse(data: memoryview) -> State:
     try:
         return _build(_read_header(data), data)
     except ValueError as damage:
-        raise ValueError(f"the sketch is damaged: {damage}") from None
-
-
-class _Damage(ValueError):
-    pass
+        raise DamageError(str(damage)) from None
 
 
 def _read_header(data: bytes | memoryview) -> Header:
     framing.check_front(data, MAGIC, VERSION, FRONT_BYTES)
-    header = Header(*_HEADER.unpack_from(data, _PREAMBLE.size))
+    header = Header(*_HEADER.unpack_from(data, PREAMBLE.size))
     if not LEAST_MEMORY <= header.memory <= MOST_MEMORY or header.deletions > 1:
-        raise _Damage("its header is out of range")
+        raise DamageError("its header is out of range")
     if not max(abs(header.total), header.label_threshold) <= header.absolute_weight <= WEIGHT_LIMIT:
-        raise _Damage("its totals are out of range")
+        raise DamageError("its totals are out of range")
     # Each unit of negative weight takes 1 from the total and adds 1 to the absolute weight.
     if (
         bool(header.deletions) != (header.total < header.absolute_weight)
         or (header.absolute_weight - header.total) % 2
     ):
-        raise _Damage("its totals disagree")
+        raise DamageError("its totals disagree")
     if header.missing > _MOST_MISSING:
-        raise _Damage("its count of missing values is out of range")
+        raise DamageError("its count of missing values is out of range")
     return header
 
 
@@ -135,7 +129,7 @@ def _sections(header: Header) -> list[tuple[str, int]]:
     try:
         buckets = restore.buckets_in_levels(header)
     except ValueError as damage:
-        raise _Damage(damage) from None
+        raise DamageError(str(damage)) from None
     slot = ["u8", f"i{header.count_bytes}", "u1"]
     return [
         *((kind, header.base_keys) for kind in slot),
@@ -145,10 +139,6 @@ def _sections(header: Header) -> list[tuple[str, int]]:
         ("i8", min(header.depth, MOST_LEVELS)),
         ("u1", header.label_bytes),
     ]
-
-
-def _size(sections: list[tuple[str, int]]) -> int:
-    return FRONT_BYTES + sum(int(kind[1]) * length for kind, length in sections) + _CHECKSUM.size
 
 
 def _build(header: Header, data: memoryview) -> State:

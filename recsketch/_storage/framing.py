@@ -20,6 +20,13 @@ _CLASSES = {
 }
 
 
+class DamageError(ValueError):
+    """Its argument is what is wrong with bytes that begin as a saved sketch does."""
+
+    def __str__(self) -> str:
+        return f"the sketch is damaged: {self.args[0]}"
+
+
 def sealed(magic: bytes, version: int, parts: Sequence[Any]) -> bytes:
     preamble = PREAMBLE.pack(magic, version)
     checksum = zlib.crc32(preamble)
@@ -51,7 +58,7 @@ def check_whole(data: memoryview, size: int) -> None:
         fault = "is cut off" if len(data) < size else "has other bytes after it"
         raise ValueError(f"the sketch {fault}, or damaged: its header gives {size:,} bytes")
     if CHECKSUM.unpack(data[-CHECKSUM.size :])[0] != zlib.crc32(data[: -CHECKSUM.size]):
-        raise ValueError("the sketch is damaged: its checksum does not match")
+        raise DamageError("its checksum does not match")
 
 
 def read(file: BinaryIO, front_bytes: int, stated_size: Callable[[bytes], int]) -> memoryview:

@@ -191,7 +191,7 @@ def forged(sketch, **fields):
     """The sketch's bytes with these fields of the header replaced, and a valid checksum."""
     data = sketch.to_bytes()
     header = saved_format._read_header(data)._replace(**fields)
-    front = data[: saved_format._PREAMBLE.size] + saved_format._HEADER.pack(*header)
+    front = data[: saved_format.PREAMBLE.size] + saved_format._HEADER.pack(*header)
     return with_checksum(front + data[len(front) : -4])
 
 

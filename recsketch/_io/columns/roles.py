@@ -31,7 +31,7 @@ class Roles:
         if request.timed:
             from recsketch._time.column import TimeReader
 
-            self._time_reader = TimeReader(request.time_format, note)
+            self._time_reader = TimeReader(request.time_format, note, self._advice)
 
     def resolve(self, chunk: Chunk) -> Chunk:
         """A compound key becomes one column. A row without a weight loses its key."""
