@@ -84,7 +84,7 @@ class Shell:
 
     def pipe(self, content, *arguments, **options):
         process = self.spawn(*arguments, **options)
-        out, err = process.communicate(content, timeout=60)
+        out, err = process.communicate(content)
         texts = (text.decode().replace(os.linesep, "\n") for text in (out, err))
         return Result(process.returncode, *texts)
 
