@@ -266,3 +266,10 @@ def test_every_needs_no_time_and_profile_has_each_column():
     assert list(steps["total"]) == [2, 1]
     profile = recsketch.profile(io.BytesIO(data))
     assert [(name, sketch.total) for name, sketch in profile.items()] == [(n, 3) for n in NAMES]
+
+
+@pytest.mark.parametrize("log_format", ["%h %s %>s", "%h %<s %>s"])
+def test_the_status_is_the_final_one_where_both_are_logged(log_format):
+    log = io.BytesIO(b"192.0.2.1 302 200\n")
+    sketch = recsketch.scan(log, ["status", "original_status"], log_format=log_format)
+    assert sketch.top() == [((200, 302), 1)]

@@ -28,7 +28,8 @@ _SHAPES = {
     Shape.ADDRESS: _USUAL["client"].replace(" ", "|"),
     Shape.IDENT: "ident",
     Shape.REQUEST: "request",
-    Shape.NUMBER: r"status|(body_)?bytes_\w+|request_(length|time_\w+)|(remote|server)_port|pid",
+    Shape.NUMBER: r"(original_)?status|(body_)?bytes_\w+|request_(length|time_\w+)"
+    "|(remote|server)_port|pid",
     Shape.TIME: "time_local|time_iso8601|msec",
     Shape.TEXT: r"remote_user|uri|(\w+_)?(http|cookie)_(?!host$).*|.*_dn",
 }
@@ -149,6 +150,8 @@ def _parse(log_format: str) -> tuple[str, list[Field]]:
         elif found[2] == "t" and (found[1] or "") in ("", "{}", "{begin}", "{end}"):
             fields[-1].after += "["
             _append(fields, Field("time_local", "]"))
+        elif found[0] in ("%s", "%<s") and "%>s" in text:  # It differs after an internal redirect.
+            _append(fields, Field("original_status"))
         else:
             _append(fields, _directive(found[1] or "", found[2]))
     fields[-1].after += text[done:]
