@@ -45,6 +45,14 @@ class Change(NamedTuple):
         The earlier step's sketch compared with the later one's.
     keys : list of (key, Estimate)
         The ten keys whose share moved most, each with its gain or loss of share.
+
+    Examples
+    --------
+    >>> orders = WindowedSketch("1h")
+    >>> orders.update([0, 0, 3600, 3600], ["tea", "soup", "tea", "ice"], [6, 4, 5, 5])
+    >>> (change,) = orders.changes()
+    >>> change.start.hour, change.keys[0]
+    (1, ('ice', <Estimate 0.5 (exact)>))
     """
 
     start: datetime

@@ -28,9 +28,11 @@ cdef const char* MONTHS = (
     b"january february march april may june july august september october november december "
 )
 # ISO 8601 (the empty pattern), and the spellings of web logs, mail and HTTP.
-cdef bytes USUAL = b"\0%d/%b/%Y:%H:%M:%S %z\0" + b"".join(
-    [day + b"%d %b %Y %H:%M" + end for day in (b"%a , ", b"") for end in (b":%S %z\0", b" %z\0")]
-)
+cdef bytes USUAL = b"\0%d/%b/%Y:%H:%M:%S %z\0" + b"".join([
+    weekday + b"%d %b %Y" + time + b"\0"
+    for weekday in (b"%a , ", b"")
+    for time in (b" %H:%M:%S %z", b" %H:%M %z", b" %H:%M:%S", b" %H:%M", b"")
+])
 cdef Text usual = Text(USUAL, <const uint8_t*>USUAL + len(USUAL))
 USUAL_PATTERNS = USUAL
 cdef const char* WEEKDAYS = b"monday tuesday wednesday thursday friday saturday sunday "

@@ -194,7 +194,12 @@ def test_an_early_time_keeps_the_unit_of_its_column():
     "text",
     [
         *("31 Jan 2024 13:00:00 +0100", "Wed, 31 Jan 2024 13:00 +0100", "31 Jan 2024 12:00 GMT"),
-        *("Wed,31 Jan 2024 12:00:00 +0000 (UTC)", "2024-01-31_12:00", "20240131T130001+010001"),
+        *(
+            "Wed,31 Jan 2024 12:00:00 +0000 (UTC)",
+            "2024-01-31_12:00",
+            "31 January 2024 12:00",
+            "20240131T130001+010001",
+        ),
     ],
 )
 def test_parts_that_a_spelling_may_have_or_lack(text):
