@@ -81,7 +81,7 @@ def report_figures(report: Report, counted: Counted) -> list[Figure]:
     reads = []
     if genome := report.genome:
         reads = [
-            Figure("peak coverage", genome.coverage, "mean count of a k-mer that the genome has once"),
+            Figure("peak coverage", genome.coverage, "mean count of a single-copy k-mer"),
             Figure("genome size", genome.size, "bases in one set of chromosomes", True),
         ]
     return [

@@ -169,8 +169,11 @@ class _Stream:
         try:
             source, chunks = self._parse(row)
         except InputError as fault:
+            format = self._format_of(self._header + row) if fault.place is None else ""
+            if format == "weblog":  # Its columns are fixed, so no later line will do better.
+                raise
             # A title or a comment lacks the columns that the header below it will have.
-            if fault.place is None and self._format_of(self._header + row) in _WITH_HEADER:
+            if format in _WITH_HEADER:
                 self._header += row
                 if not row.startswith(b"#"):
                     self._notes.remark("waiting for a header: " + fault.template)

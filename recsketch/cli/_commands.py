@@ -5,13 +5,10 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import chain
 from typing import Any
 
 import recsketch
 from recsketch import RecursiveSketch
-from recsketch._errors import quoted
-from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._io.bytes.pipes import Stop
 from recsketch._report import views
 from recsketch._report.keys import key_text
@@ -110,17 +107,17 @@ def merge(options: argparse.Namespace) -> None:
     first, *others = paths = _saved.expanded(options.files)
     check_outputs(options, paths, may_replace=True)
     total = _saved.load(first)
-    sizes, kinds = _sizes(total), {first: _kinds(total)}
+    sizes, kinds = _sizes(total), {first: _saved.kinds(total)}
     for path in others:
         other = _saved.load(path)
         sizes |= _sizes(other)
-        kinds[path] = _kinds(other)
+        kinds[path] = _saved.kinds(other)
         with about(f"{first} and {path}"), unwarned():
             if type(other) is not type(total):
                 holding = f"{_saved.kind_of(total)} and the other {_saved.kind_of(other)}"
                 raise ValueError(f"one holds {holding}, so they have no sum")
             total.merge(other)
-    _note_mismatch(kinds)
+    _saved.note_mismatch(kinds)
     if len(sizes) > 1:
         note(f"the sketches differ in size, so the sum has {min(sizes):,} bytes")
     with _saved_after(total, options.save, options):
@@ -130,21 +127,6 @@ def merge(options: argparse.Namespace) -> None:
 def _sizes(saved: Any) -> set[int]:
     sketches = saved.values() if isinstance(saved, recsketch.Profile) else [saved]
     return {sketch.memory for sketch in sketches}
-
-
-def _kinds(saved: Any) -> dict[str | None, Any]:
-    """By column, for a profile. Of groups and steps, those of the first that has a key."""
-    if isinstance(saved, recsketch.Profile):
-        return {name: kinds_of(sketch) for name, sketch in saved.items()}
-    sketches = [saved] if isinstance(saved, RecursiveSketch) else map(saved.__getitem__, saved)
-    return {None: next(filter(None, map(kinds_of, sketches)), set())}
-
-
-def _note_mismatch(kinds: dict[str, dict[str | None, Any]]) -> None:
-    """Unlike the library's warning, the note has the names of the files."""
-    for column in dict.fromkeys(chain.from_iterable(kinds.values())):
-        if fault := mismatch({path: k[column] for path, k in kinds.items() if column in k}):
-            note(fault if column is None else f"in {quoted(column)}, {fault}")
 
 
 def _publish_saved(saved: Any, paths: list[str], options: argparse.Namespace) -> None:
@@ -164,7 +146,7 @@ def diff(options: argparse.Namespace) -> None:
         return
     with about(" and ".join(map(display_name, paths))), unwarned():
         difference = after - before
-    _note_mismatch(dict(zip(paths, map(_kinds, (before, after)), strict=True)))
+    _saved.note_mismatch(dict(zip(paths, map(_saved.kinds, (before, after)), strict=True)))
     with unwarned():
         _publishing.publish_change(before, after, difference, counted, options)
 

@@ -18,7 +18,7 @@ from recsketch._scan.live import LiveSteps
 from recsketch._scan.options import make_request
 from recsketch._time.instants import MICROSECOND
 from recsketch.cli import _saved, _scanning
-from recsketch.cli._errors import CommandError, about, note
+from recsketch.cli._errors import CommandError, about, note, unwarned
 from recsketch.cli._outputs import check_outputs, write
 from recsketch.cli._publishing import LiveRows
 
@@ -41,7 +41,9 @@ def scan(options: argparse.Namespace) -> tuple[_scanning.Scanned, str | None]:
     # Files can be read again, so a checkpoint would only have their start counted twice.
     options.keywords = {"memory": sketch.memory, **options.keywords}
     scanned = _scanning.of_files(recsketch.scan, options)
-    with about(options.state):
+    sides = {options.state: sketch, _scanning.source_text(options.files): scanned.result}
+    _saved.note_mismatch({name: _saved.kinds(side) for name, side in sides.items()})
+    with about(options.state), unwarned():
         sketch.merge(scanned.result)
     return scanned._replace(result=sketch), options.state
 

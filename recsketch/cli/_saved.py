@@ -4,13 +4,16 @@ import io
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from itertools import chain
 from typing import IO, Any
 
 import recsketch
+from recsketch._errors import quoted
+from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._io.bytes.inputs import list_inputs
 from recsketch._io.bytes.source import read_standard_input, size_of, standard_input
 from recsketch._storage.framing import GROUPS_MAGIC, PROFILE_MAGIC, SKETCH_MAGIC, WINDOWS_MAGIC
-from recsketch.cli._errors import STANDARD_INPUT, CommandError, about
+from recsketch.cli._errors import STANDARD_INPUT, CommandError, about, note
 
 # The rest of a magic number shows damage to line ends, which `from_bytes` then reports.
 _MAGIC_BYTES = 4
@@ -77,3 +80,20 @@ def kind_of(saved: object) -> str:
     if isinstance(saved, recsketch.Profile):
         return "a profile"
     return "steps of time" if isinstance(saved, recsketch.WindowedSketch) else "groups"
+
+
+def kinds(saved: Any) -> dict[str | None, Any]:
+    """By column, for a profile. Of groups and steps, those of the first that has a key."""
+    if isinstance(saved, recsketch.Profile):
+        return {name: kinds_of(sketch) for name, sketch in saved.items()}
+    sketches = (
+        [saved] if isinstance(saved, recsketch.RecursiveSketch) else map(saved.__getitem__, saved)
+    )
+    return {None: next(filter(None, map(kinds_of, sketches)), set())}
+
+
+def note_mismatch(found: dict[str, dict[str | None, Any]]) -> None:
+    """Unlike the library's warning, the note has the names of the files."""
+    for column in dict.fromkeys(chain.from_iterable(found.values())):
+        if fault := mismatch({path: k[column] for path, k in found.items() if column in k}):
+            note(fault if column is None else f"in {quoted(column)}, {fault}")

@@ -185,6 +185,17 @@ def test_a_remark_of_a_reader_is_made_once(follow):
         assert follow(["at,user\n", *[f"{NOON},a \n"] * rows], *LIVE).err.count("--trim") == 1
 
 
+def test_a_wrong_column_of_a_log_is_an_error_at_the_first_line(follow):
+    result = follow([log_line(1), pytest.fail], "--column", "clint", "--every", "1min", "--live")
+    assert result.status == 1 and "no column 'clint'" in result.err
+
+
+def test_keys_that_cannot_match_the_state_get_a_note_with_the_names(shell):
+    shell.scan("a.csv", "id,n\n7,1\n", "--column", "id", "--state", "s")
+    err = shell.scan("b.jsonl", '{"id": 7}\n', "--column", "id", "--state", "s").err
+    assert err.startswith("recsketch: note: the keys of s are text") and "b.jsonl" in err
+
+
 def test_old_steps_are_dropped(follow):
     follow([events(*range(0, 3000, 30))], *LIVE, "--memory", "4MiB", "--save", "out")
     assert len(WindowedSketch.load("out")) <= 5
