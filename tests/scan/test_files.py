@@ -126,6 +126,7 @@ def test_too_many_groups_name_the_memory(files):
     assert "memory=" in files.refusal("t.csv", "k", by="g", memory="64KiB")
 
 
+@pytest.mark.skipif(not hasattr(os, "set_blocking"), reason="needs pipes that do not block")
 def test_a_pipe_that_does_not_block_is_read_to_its_end(files):
     reading, writing = os.pipe()
     os.set_blocking(reading, False)

@@ -226,7 +226,8 @@ class _NamedFields(_Records):
             raise InputError(f"{quoted(name)} holds an array, not a single value")
         if isinstance(value, dict):
             inner = listed(list(_paths(value, name + ".")))
-            raise InputError(f"{quoted(name)} holds an object; choose among {inner}")
+            advice = f"; choose among {inner}" if inner else ", not a single value"
+            raise InputError(f"{quoted(name)} holds an object{advice}")
         self._types[name].add(type(value))
         return value
 
