@@ -1,17 +1,20 @@
-"""The least memory that keeps F_k within ε in 2 runs of 3 on the needle streams, as n grows.
+"""The memory that keeps F_k within 25% in 2 runs of 3 on the needle streams, as n grows.
+
+Each run has a seed of its own. A miss raises the next run's size by √2, and two hits lower it by as
+much, so the runs gather where two in three hit. A logistic regression over all of them then gives
+the size for the hardest stream. A search for the first size that passes would turn on a few runs.
 
 It measures `--contenders` at `--distinct`, and takes the other results from space.json. `--report`
-measures nothing. `--save` replaces that file and the manual's picture.
-
-A size passes if two thirds of the seeds are within ε on each of the four streams. Sizes are tried
-in steps of about √2, and with so few seeds a figure may be a step off.
+measures nothing. `--save` also replaces that file and the manual's picture.
 """
 
 import itertools
 import json
+import zlib
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
+from statistics import mean
 from typing import NamedTuple
 
 import recsketch
@@ -19,20 +22,20 @@ from benchmarks.baselines.hierarchy import hierarchical_moment
 from benchmarks.baselines.layers import layered_moment
 from benchmarks.baselines.sampling import BYTES_PER_SAMPLE, SamplingEstimator
 from benchmarks.paper._needles import NeedleStream
-from benchmarks.paper._space_plot import draw
+from benchmarks.paper._space_fit import fit
+from benchmarks.paper._space_plot import draw, print_table
 from benchmarks.shared.report import ROOT, choose, destination
 from recsketch.paper import RecursiveFk
 
-MINUTES = 30
-QUICK = "--distinct 10000 --moments 3"
+MINUTES = 10
+QUICK = "--distinct 10000 --moments 3 --effort 0.1"
 
 RESULTS, PLOT = "benchmarks/paper/space.json", "docs/images/space.png"
 
 EPSILON = 0.25
-# Runs on each stream, for each n.
-RUNS = {10_000: 30, 30_000: 30, 100_000: 30, 300_000: 15, 1_000_000: 15, 10_000_000: 9}
-STREAMS = ((4, "last"), (4, "spread"), (1, "last"), (1, "first"))
-EXACT_BYTES_PER_KEY = 16
+RUNS = {10**4: 100, 10**5: 100, 10**6: 40, 10**7: 10}  # on each stream
+MOST_KEYS = {3: 10**7, 4: 10**6}  # by k; beyond these, enough runs take too long
+STREAMS = ((4, "last"), (4, "spread"), (1, "last"), (1, "first"))  # needles, and their place
 SMALLEST_SKETCH = 16 * 1024
 
 
@@ -43,29 +46,23 @@ class Run(NamedTuple):
 
 class Contender(NamedTuple):
     run: Callable[[NeedleStream, int, int], Run]
-    """Takes a stream, a step and a seed. Step 0 is the smallest size, and each is √2 larger."""
-    first_step: int
-    """Where to start looking at the smallest n."""
+    """Takes a stream, a step and a seed. Each step is √2 larger, and 0 is a guess at the answer."""
+    effort: int = 1
+    """A fast one gets so many times the runs."""
 
 
-def count_exactly(stream: NeedleStream, step: int, seed: int) -> Run:
-    return Run(stream.moment, EXACT_BYTES_PER_KEY * stream.distinct)
-
-
-@lru_cache(len(STREAMS))
-def sampler(stream: NeedleStream) -> SamplingEstimator:
-    return SamplingEstimator(stream.keys)
+sampler = cache(lambda stream: SamplingEstimator(stream.keys))
 
 
 def sample(stream: NeedleStream, step: int, seed: int) -> Run:
-    samples = round(2 ** (step / 2))
+    samples = round(10 * stream.n ** (1 - 1 / stream.k) * 2 ** (step / 2))
     return Run(sampler(stream).moment(stream.k, samples, seed), BYTES_PER_SAMPLE * samples)
 
 
-@lru_cache(1024)
+@cache
 def recurse(stream: NeedleStream, step: int, seed: int, nesting: int) -> dict[str, Run]:
     """RecursiveFk, and for A_0 also the two earlier estimators, which read the same pass."""
-    epsilon = 0.99 * 2 ** (-step / 6)  # The size grows as about epsilon^-3, so by √2 a step.
+    epsilon = min(0.99, 0.5 * 2 ** (-step / 6))  # The size grows as about epsilon^-3.
     sketch = RecursiveFk(stream.k, epsilon, distinct=stream.distinct, depth=nesting, seed=seed)
     sketch.update(stream.keys)
     estimates = {"recursion": sketch.estimate().value}
@@ -76,57 +73,41 @@ def recurse(stream: NeedleStream, step: int, seed: int, nesting: int) -> dict[st
 
 
 def sketch_practically(stream: NeedleStream, step: int, seed: int) -> Run:
-    sketch = recsketch.RecursiveSketch(round(SMALLEST_SKETCH * 2 ** (step / 2)), seed)
+    memory = round(1600 * stream.n ** (1 - 2 / stream.k) * 2 ** (step / 2))
+    sketch = recsketch.RecursiveSketch(max(SMALLEST_SKETCH, memory), seed)
     sketch.update(stream.keys)
     return Run(sketch.moment(stream.k).value, sketch.nbytes)
 
 
 CONTENDERS = {
-    "exact": Contender(count_exactly, 0),
-    "sampling": Contender(sample, 20),
-    "layers": Contender(lambda *run: recurse(*run, 0)["layers"], 4),
-    "hierarchy": Contender(lambda *run: recurse(*run, 0)["hierarchy"], 6),
-    "depth=0": Contender(lambda *run: recurse(*run, 0)["recursion"], 6),
-    "depth=1": Contender(lambda *run: recurse(*run, 1)["recursion"], 6),
-    "depth=2": Contender(lambda *run: recurse(*run, 2)["recursion"], 6),
-    "RecursiveSketch": Contender(sketch_practically, 0),
+    "sampling": Contender(sample, 4),
+    "layers": Contender(lambda *run: recurse(*run, 0)["layers"]),
+    "hierarchy": Contender(lambda *run: recurse(*run, 0)["hierarchy"]),
+    "depth=0": Contender(lambda *run: recurse(*run, 0)["recursion"]),
+    "depth=1": Contender(lambda *run: recurse(*run, 1)["recursion"]),
+    "depth=2": Contender(lambda *run: recurse(*run, 2)["recursion"]),
+    "RecursiveSketch": Contender(sketch_practically, 8),
 }
 
 
-def bytes_if_passes(contender: Contender, streams: list[NeedleStream], step: int) -> int | None:
-    """The most bytes any run held, or None. A stream that fails moves to the front of the list."""
-    nbytes = 0
-    for stream in streams:
-        runs, hits, misses = RUNS[stream.n], 0, 0
-        while 3 * hits < 2 * runs:
-            run = contender.run(stream, step, runs * STREAMS.index(stream.shape) + hits + misses)
-            nbytes = max(nbytes, run.nbytes)
-            if abs(run.estimate - stream.moment) <= EPSILON * stream.moment:
-                hits += 1
-            elif 3 * (misses := misses + 1) > runs:
-                streams.sort(key=lambda other, failed=stream: other is not failed)
-                return None
-    return nbytes
-
-
-def least_size(contender: Contender, streams: list[NeedleStream], step: int) -> dict[str, int]:
-    """Walk from `step` to one that passes just above one that fails.
-
-    A failure costs a few runs and a pass dozens, so this is cheaper than bisection.
-    """
-    nbytes = bytes_if_passes(contender, streams, step)
-    if nbytes is None:
-        while nbytes is None:
-            step += 1
-            nbytes = bytes_if_passes(contender, streams, step)
-    else:
-        while step > 0 and (smaller := bytes_if_passes(contender, streams, step - 1)):
-            step, nbytes = step - 1, smaller
-    return {"step": step, "bytes": nbytes}
+def staircase(contender: Contender, stream: NeedleStream, runs: int) -> list[list[int]]:
+    """The bytes, runs and hits of each size that was tried."""
+    by_step: dict[int, list[tuple[int, bool]]] = {}
+    half_steps = 1
+    for _ in range(runs):
+        step = half_steps // 2
+        tried = by_step.setdefault(step, [])
+        seed = zlib.crc32(f"{stream.n} {stream.k} {stream} {step} {len(tried)}".encode())
+        estimate, nbytes = contender.run(stream, step, seed)
+        hit = abs(estimate - stream.moment) <= EPSILON * stream.moment
+        tried.append((nbytes, hit))
+        half_steps += -1 if hit else 2
+    columns = (zip(*tried, strict=True) for tried in by_step.values())
+    return sorted([round(mean(sizes)), len(hits), sum(hits)] for sizes, hits in columns)
 
 
 def write_results(results: list[dict], path: Path) -> None:
-    rows = sorted(results, key=lambda row: (row["contender"], row["k"], row["n"]))
+    rows = sorted(results, key=lambda row: (row["contender"], row["k"], row["n"], row["stream"]))
     path.write_text("[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n", newline="")
 
 
@@ -134,16 +115,29 @@ def main(
     contenders: tuple[str, ...] = tuple(CONTENDERS),
     distinct: tuple[int, ...] = tuple(RUNS),
     moments: tuple[int, ...] = (3, 4),
+    effort: float = 1.0,
     report: bool = False,
     save: bool = False,
 ) -> None:
     results, path = json.loads((ROOT / RESULTS).read_text()), destination(RESULTS, save)
-    for n, k in () if report else itertools.product(distinct, moments):
-        recurse.cache_clear()  # Its keys would keep the last streams in memory.
-        streams = [NeedleStream(n, k, *shape) for shape in STREAMS]
+    for n, k, shape in () if report else itertools.product(distinct, moments, STREAMS):
+        if n > MOST_KEYS.get(k, n):
+            continue
+        stream, runs = NeedleStream(n, k, *shape), effort * RUNS.get(n, min(RUNS.values()))
         for name, contender in choose(CONTENDERS, contenders).items():
-            point = {"contender": name, "k": k, "n": n}
+            point = {"contender": name, "k": k, "n": n, "stream": str(stream)}
+            sizes = staircase(contender, stream, max(1, round(runs * contender.effort)))
             results = [row for row in results if not row.items() >= point.items()]
-            results.append(point | least_size(contender, streams, contender.first_step))
+            results.append(point | {"sizes": sizes})
             write_results(results, path)
-    draw(results, EPSILON, destination(PLOT, save))
+        recurse.cache_clear()  # Their keys would keep the stream in memory.
+        sampler.cache_clear()
+    curves = {
+        k: {
+            name: fit([row for row in results if (row["contender"], row["k"]) == (name, k)])
+            for name in CONTENDERS
+        }
+        for k in sorted({row["k"] for row in results})
+    }
+    print_table(curves)
+    draw(curves, EPSILON, destination(PLOT, save))
