@@ -250,7 +250,11 @@ class _Stream:
         above, remarks = self._header + self._fields, list[Text]()
         source = self._piece(above + data, remarks.append)
         source.first_line = self._done + 1 - count_line_ends(above)
-        chunks = [self._resolved(source, chunk) for chunk in read_chunks(source, self._request)]
+        try:
+            chunks = [self._resolved(source, one) for one in read_chunks(source, self._request)]
+        finally:
+            # Unread blocks refer to their source. That cycle would hold the data for a long time.
+            source.blocks = iter(())
         # A header alone would be said to have no rows.
         for remark in remarks if self._first_faults is None or _has_rows(source, chunks) else ():
             self._notes.remark(remark)

@@ -99,6 +99,8 @@ class LiveSteps:
         """An event before this step is late."""
         self._gaps: deque[range] = deque(maxlen=_RECENT_GAPS)
         """Steps that were passed without a row."""
+        self._unchanged: set[int] = set()
+        """Steps that are open again, but have had no event since their row."""
 
     def last_ended(self) -> Any:
         """The sketch of that step, or None."""
@@ -126,7 +128,8 @@ class LiveSteps:
         """The open steps before `stop`. Without it all are given, and stay open for a restart."""
         for step in np.sort(self._windows._steps()).tolist():
             if (self._open is None or step >= self._open) and (stop is None or step < stop):
-                yield self._start(step)
+                if step not in self._unchanged:
+                    yield self._start(step)
                 if stop is not None:
                     if gap := range(-(2**62) if self._open is None else self._open, step):
                         self._gaps.append(gap)
@@ -137,7 +140,10 @@ class LiveSteps:
         if self._open is None or step + 1 >= self._open:
             return
         if gap := next((gap for gap in self._gaps if step + 1 in gap), None):
+            kept = self._windows._steps().tolist()
+            self._unchanged = {one for one in kept if one < self._open or one in self._unchanged}
             self._open = max(step, gap.start)
+            self._windows._move_to(self._open)
             self._gaps.clear()
             self._notes.remark(
                 f"most events have gone back in time, to about {time_text(step * self._every)}, "
@@ -150,6 +156,8 @@ class LiveSteps:
             self._windows._clock.late += (count := int(np.count_nonzero(late)))
             self._notes.left_out(count, "event", _LATE)
             rows = rows[~late]
+        if self._unchanged:
+            self._unchanged.difference_update(np.unique(steps[rows]).tolist())
         if len(rows):
             self._windows._add_steps(steps, *chunk.keys.values(), chunk.weights, rows)
 

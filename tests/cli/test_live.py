@@ -196,6 +196,11 @@ def test_keys_that_cannot_match_the_state_get_a_note_with_the_names(shell):
     assert err.startswith("recsketch: note: the keys of s are text") and "b.jsonl" in err
 
 
+def test_a_burst_from_a_slow_clock_repeats_no_row(follow):
+    seconds = [*range(300), *[-7200] * 200, *range(300, 600)]
+    assert sorted(totals(follow([events(*seconds)], *LIVE))) == [60] * 10 + [200]
+
+
 def test_old_steps_are_dropped(follow):
     follow([events(*range(0, 3000, 30))], *LIVE, "--memory", "4MiB", "--save", "out")
     assert len(WindowedSketch.load("out")) <= 5
