@@ -80,3 +80,15 @@ def test_every_back_end_makes_the_same_forecast(monkeypatch):
         monkeypatch.setattr(backends, "ACTIVE", backends.NAMES.index(name))
         states.add(sketch_of(keys).to_bytes())
     assert len(states) == 1
+
+
+def test_keys_without_weight_are_not_sampled():
+    keys = np.arange(2 * LONG)
+    assert sketch_of(keys, (keys < 5000).astype(np.int64)).is_exact
+
+
+def test_keys_that_cancel_earlier_deletions_take_no_room(capacity):
+    old = np.arange(-capacity, 0)
+    sketch = sketch_of(old, np.full(capacity, -1), MEMORY)
+    sketch.update(np.append(old, np.arange(LONG) % capacity))
+    assert sketch.is_exact

@@ -57,6 +57,10 @@ STREAMS = {
         np.repeat([3, -2], [8000, 1200]),
     ),
     "late deletions": lambda r: (np.tile(zipf(r, 8000), 2), np.repeat([1, -1], [9000, 7000])),
+    "newcomers after deletions": lambda r: (
+        np.concatenate([old := np.arange(3000), old[:2990], np.arange(4000, 4500)]).astype("u8"),
+        np.concatenate([sizes := r.zipf(1.6, 3000) % 999 * 9, -sizes[:2990], [9000] * 500]),
+    ),
 }
 every_stream = pytest.mark.parametrize("name", STREAMS)
 
@@ -231,6 +235,18 @@ def test_sums_and_differences_keep_the_linear_invariant(name, other, memory):
     change.subtract(counted(other))
     assert_linear(first + second, total)
     assert_linear(first - second, change)
+
+
+def held(sketch):
+    levels = saved.read(sketch.to_bytes()).levels
+    return {code: rest for level in levels for bucket in level for code, *rest in bucket.held}
+
+
+def test_a_merge_doubles_the_admission_error_of_a_key_that_has_one_on_both_sides():
+    sketch = sketched(*stream("skewed"))
+    once, twice = held(sketch), held(sketch + sketch)
+    assert any(error for _, error in once.values())
+    assert twice == {code: [2 * n, error + bool(error)] for code, (n, error) in once.items()}
 
 
 @cache
