@@ -6,6 +6,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from recsketch.cli._errors import as_flag
+
 TABLE = 'user,city,n\nann,Zürich,1\nbob,"Paris, FR",2\nann,Zürich,4\n'
 COUNTS = {("ann", "Zürich"): 5, ("bob", "Paris, FR"): 2}
 KEYS = ("--column", "user", "--column", "city", "--weight", "n")
@@ -190,8 +192,8 @@ def test_weights(shell, cell, flags, weight):
 @pytest.mark.parametrize(
     ("cell", "cause"),
     [
-        ("1,234", "--thousands ','"),
-        ("1.000", "--thousands '.'"),
+        ("1,234", as_flag("thousands", ",")),
+        ("1.000", as_flag("thousands", ".")),
         ("0.5", "whole"),
         ("NA", "not a number"),
         ("0xFFFFFFFFFFFFFFFF", "not a number"),
