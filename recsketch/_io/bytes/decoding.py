@@ -83,7 +83,8 @@ def read_lines(
         if data is None:
             what = "the line" if ends == LINE_ENDS else "a key or value"
             raise placed(InputError(f"{what} is {OVER_THE_LIMIT}"), f"line {number:,}")
-        if data == _DOS_END or (source.interrupted and data[-1] not in ends):
+        data = data.removesuffix(_DOS_END)  # Only the last block can end in it.
+        if not data or (source.interrupted and data[-1] not in ends):
             return
         lines = Lines(data, number)
         line_ends, is_ascii = survey(data)

@@ -199,3 +199,7 @@ def test_a_wide_table_is_profiled_up_to_a_limit(files, width):
 def test_a_quote_in_a_comment_leaves_the_next_rows_as_they_are(files):
     files.write("t.csv", 'k,n\n# see,"a\nash,""\nelm,1\n"oak",2\n')
     assert files.counts("t.csv", "k") == {"ash": 1, "elm": 1, "oak": 1}
+
+
+def test_ctrl_z_may_follow_the_last_cell(files):
+    assert files.counts(files.write("t.csv", b"k,v\na,1\nc,1\x1a"), "v") == {"1": 2}

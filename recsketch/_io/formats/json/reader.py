@@ -100,7 +100,8 @@ class _Records:
 
     def finish(self, source: Source) -> None:
         for name, types in self._types.items():
-            if str in types and types & {int, float, bool} and name != self._request.weight:
+            is_key = name not in (self._request.weight, self._request.time)
+            if is_key and str in types and types & {int, float, bool}:
                 what = quoted(name) if self._request.wants_table else "it"
                 source.note(f'{what} has both text and numbers; "1" and 1 are two keys')
 
