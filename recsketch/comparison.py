@@ -19,7 +19,7 @@ __all__ = ["Comparison"]
 _UNKNOWN = Estimate(0.0, 0.0, 1.0)
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, slots=True, repr=False)
 class Comparison:
     """What `first.compare(second)` returns. Later updates of the sketches do not change it.
 
@@ -69,13 +69,6 @@ class Comparison:
     _movers: movers.Movers = field(compare=False)
     drift: Estimate = field(default=_UNKNOWN, kw_only=True)
     containment: Estimate = field(default=_UNKNOWN, kw_only=True)
-
-    def __getstate__(self) -> list[object]:
-        return [getattr(self, one.name) for one in fields(self)]
-
-    def __setstate__(self, state: list[object]) -> None:
-        """A pickle of release 1.1 lacks the last two fields, which then keep their defaults."""
-        vars(self).update(zip((one.name for one in fields(self)), state, strict=False))
 
     def top(self, n: int = 10) -> list[tuple[Any, Estimate]]:
         """The keys whose share moved most, in either direction.
@@ -143,3 +136,13 @@ class Comparison:
             drift=similarity.drift(pair, z),
             containment=containment,
         )
+
+
+def _restore(comparison: Comparison, state: list[object]) -> None:
+    """A pickle of release 1.1 lacks the last two fields."""
+    for one, value in zip(fields(comparison), [*state, _UNKNOWN, _UNKNOWN], strict=False):
+        object.__setattr__(comparison, one.name, value)
+
+
+# Before Python 3.11.4 the decorator would overwrite a method of this name.
+Comparison.__setstate__ = _restore  # type: ignore[attr-defined]

@@ -84,11 +84,11 @@ def test_every_back_end_makes_the_same_forecast(monkeypatch):
 
 def test_keys_without_weight_are_not_sampled():
     keys = np.arange(2 * LONG)
-    assert sketch_of(keys, (keys < 5000).astype(np.int64)).is_exact
+    assert sketch_of(keys << 20, (keys < 5000).astype(np.int64)).is_exact
 
 
 def test_keys_that_cancel_earlier_deletions_take_no_room(capacity):
-    old = np.arange(-capacity, 0)
+    old = np.arange(-capacity, 0) << 20
     sketch = sketch_of(old, np.full(capacity, -1), MEMORY)
-    sketch.update(np.append(old, np.arange(LONG) % capacity))
+    sketch.update(np.append(old, np.arange(LONG) % capacity << 20))
     assert sketch.is_exact
