@@ -89,6 +89,6 @@ def test_keys_without_weight_are_not_sampled():
 
 def test_keys_that_cancel_earlier_deletions_take_no_room(capacity):
     old = np.arange(-capacity, 0) << 20
-    sketch = sketch_of(old, np.full(capacity, -1), MEMORY)
-    sketch.update(np.append(old, np.arange(LONG) % capacity << 20))
+    sketch = sketch_of(old, np.full(capacity, -9), MEMORY)
+    sketch.update(np.append(np.tile(old, 9), np.arange(LONG) % capacity << 20))
     assert sketch.is_exact
