@@ -4,6 +4,7 @@ The keys are skewed, with 600,000 distinct in a step, and they drift. Ranges of 
 drawn at random.
 """
 
+import sys
 import time
 
 import numpy as np
@@ -42,7 +43,8 @@ def main(events: int = 10**6, memory: str = "256MiB", seeds: int = 1, ranges: in
             answers = figures(windows.between(60 * first, 60 * (first + length)))
             for name, found in trials.items():
                 found.append((answers[name], truths[name]))
-    print(f"{sketches[0]!r}, {1e9 * seconds / (seeds * STEPS * events):.0f} ns an event\n")
+    speed = f"{1e9 * seconds / (seeds * STEPS * events):.0f} ns an event"
+    print(f"{sketches[0]!r}, {speed}", file=sys.stderr)
     print_head("figure", "RMS error, intervals that held", "largest error")
     for name, found in trials.items():
         largest = max(abs(answer.value / truth - 1) for answer, truth in found)
