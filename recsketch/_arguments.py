@@ -43,6 +43,14 @@ def seed_number(seed: object) -> int:
     return number
 
 
+def check_seeds(first: int, second: int) -> None:
+    if first != second:
+        raise ValueError(
+            f"sketches of seed {first} and seed {second} cannot be combined; "
+            "make both with one seed"
+        )
+
+
 def whole_number(value: Any, name: str, wanted: str = "an integer") -> int:
     """Floats such as 1e6 pass too."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -83,6 +91,13 @@ def exponent(value: object, name: str) -> float:
     number = real_number(value, name)
     if number < 0:
         raise ValueError(f"{name} must be 0 or more, not {value}")
+    return number
+
+
+def moment_order(k: object) -> float:
+    number = exponent(k, "k")
+    if number == math.inf:
+        raise ValueError("k must be finite; norm(math.inf) gives the largest frequency")
     return number
 
 

@@ -13,11 +13,11 @@ from recsketch._errors import InputError, InputWarning
 from recsketch._estimator.pairs.keys import PairKeys
 from recsketch._estimator.pairs.kinds import INTEGERS, NUMBERS, kinds_of
 from recsketch._io.request import Chunk, Request
-from recsketch._scan.counting import key_step
+from recsketch._scan.counting import key_task
 from recsketch._scan.join_cells import CodeSet
 from recsketch._scan.join_keys import KeyRule
 from recsketch._scan.options import make_request
-from recsketch._scan.parallel import Step
+from recsketch._scan.parallel import Task
 from recsketch._scan.tables import can_read_twice, open_pass
 from recsketch.sketch import RecursiveSketch
 
@@ -62,9 +62,9 @@ class Side:
             return done
         sketch, request = empty.copy(), make_request(self._options)
 
-        def prepare(chunk: Chunk) -> Step:
+        def prepare(chunk: Chunk) -> Task:
             keys = {name: rule.of_key(values) for name, values in chunk.keys.items()}
-            return key_step(sketch._state, request.threads > 1, chunk._replace(keys=keys))
+            return key_task(sketch._state, request.threads > 1, chunk._replace(keys=keys))
 
         status = self._options.get("status")
         return open_pass(self.source, request, prepare, status).run(lambda: sketch)

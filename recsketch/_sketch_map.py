@@ -17,7 +17,7 @@ from recsketch._state.lock import Lock
 from recsketch._storage import groups as saved_format
 from recsketch._storage.storable import Storable
 from recsketch._update import note_progress
-from recsketch.sketch import RecursiveSketch, _finite_exponent
+from recsketch.sketch import RecursiveSketch
 
 Name = TypeVar("Name")
 
@@ -164,7 +164,7 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
         """
         if isinstance(moments, str) or not isinstance(moments, Iterable):
             moments = (moments,)
-        orders = [_finite_exponent(order) for order in moments]
+        orders = [_arguments.moment_order(order) for order in moments]
         return columns_of(self._figures(orders, 0, confidence), self._NAME_COLUMN, orders)
 
     def _figures(self, orders: Sequence[float], top: int, confidence: float = 0.95) -> Figures:
@@ -258,11 +258,7 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
     def _locks_with(self, other: Self) -> list[Lock]:
         if not isinstance(other, SketchMap) or other._MAGIC != self._MAGIC:
             raise TypeError(f"a {type(self).__name__} cannot merge with a {type(other).__name__}")
-        if self.seed != other.seed:
-            raise ValueError(
-                f"sketches of seed {self.seed} and seed {other.seed} cannot be combined; "
-                "make both with one seed"
-            )
+        _arguments.check_seeds(self.seed, other.seed)
         # Every thread takes two locks in the same order, so none can deadlock.
         return sorted([self._lock, other._lock], key=id)
 

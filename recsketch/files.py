@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from recsketch._errors import InputError, InputWarning
 from recsketch._io.request import Chunk
-from recsketch._scan.counting import group_step, key_step
+from recsketch._scan.counting import group_task, key_task
 from recsketch._scan.driver import ScanStatus
 from recsketch._scan.options import Names, make_request
-from recsketch._scan.parallel import Step
+from recsketch._scan.parallel import Task
 from recsketch._scan.tables import open_pass
 from recsketch.profiles import Profile, profile
 from recsketch.sketch import RecursiveSketch
@@ -221,9 +221,9 @@ def scan(
         result = RecursiveSketch(seed=seed, **size)
         request = dataclasses.replace(request, sketch_bytes=result.memory)
 
-    def prepare(chunk: Chunk) -> Step:
+    def prepare(chunk: Chunk) -> Task:
         if isinstance(result, RecursiveSketch):
-            return key_step(result._state, request.threads > 1, chunk)
-        return group_step(result.update, result._store.coder, request.threads > 1, chunk)
+            return key_task(result._state, request.threads > 1, chunk)
+        return group_task(result.update, result._store.coder, request.threads > 1, chunk)
 
     return open_pass(source, request, prepare, status).run(lambda: result)

@@ -293,4 +293,4 @@ def profile(
     def result() -> Profile:
         return Profile._of(dict(columns.finish()), 0 if weight is None else columns.rows)
 
-    return open_pass(source, request, columns.step, status).run(result)
+    return open_pass(source, request, columns.task, status).run(result)

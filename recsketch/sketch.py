@@ -17,7 +17,6 @@ from recsketch._estimator.pairs.keys import PairKeys, holding
 from recsketch._estimator.pairs.kinds import KindChecked, warn_of_mismatch
 from recsketch._estimator.pairs.sizes import join_size
 from recsketch._estimator.sizing import memory_for
-from recsketch._report.notebook import html_table
 from recsketch._storage import format as saved_format
 from recsketch._storage.storable import Storable
 from recsketch.comparison import Comparison
@@ -87,7 +86,7 @@ class RecursiveSketch(KindChecked, Storable):
         True
         """
         memory = memory_for(
-            _finite_exponent(k),
+            _arguments.moment_order(k),
             _arguments.fraction(epsilon, "epsilon", 0.1),
             _arguments.tail_score(_arguments.fraction(delta, "delta", 0.05)),
             _arguments.at_least(distinct, "distinct", 1),
@@ -145,7 +144,7 @@ class RecursiveSketch(KindChecked, Storable):
         >>> sketch.moment(2)
         <Estimate 10 (exact)>
         """
-        return queries.moment(self._sample(), _finite_exponent(k), z_score(confidence))
+        return queries.moment(self._sample(), _arguments.moment_order(k), z_score(confidence))
 
     def trace(self, k: float) -> Trace:
         """The recursion that gives `moment(k)`, from the base down to level 0.
@@ -167,7 +166,7 @@ class RecursiveSketch(KindChecked, Storable):
         >>> levels[-1].j, round(levels.value) == round(sketch.moment(3))
         (0, True)
         """
-        return queries.trace(self._sample(), _finite_exponent(k), z_score(0.95))
+        return queries.trace(self._sample(), _arguments.moment_order(k), z_score(0.95))
 
     def norm(self, k: float, *, confidence: float = 0.95) -> Estimate:
         """F_k ** (1/k).
@@ -496,11 +495,7 @@ class RecursiveSketch(KindChecked, Storable):
     def _check_other(self, other: RecursiveSketch, stacklevel: int = 3) -> None:
         if not isinstance(other, RecursiveSketch):
             raise TypeError(f"other must be a RecursiveSketch, not {type(other).__name__}")
-        if self.seed != other.seed:
-            raise ValueError(
-                f"sketches of seed {self.seed} and seed {other.seed} cannot be combined; "
-                "make both with one seed"
-            )
+        _arguments.check_seeds(self.seed, other.seed)
         warn_of_mismatch(self, other, stacklevel)
 
     # Storing
@@ -553,11 +548,6 @@ class RecursiveSketch(KindChecked, Storable):
         )
 
     def _repr_html_(self) -> str:
-        return html_table(self)
+        from recsketch._report import html, views
 
-
-def _finite_exponent(k: object) -> float:
-    number = _arguments.exponent(k, "k")
-    if number == math.inf:
-        raise ValueError("k must be finite; norm(math.inf) gives the largest frequency")
-    return number
+        return html.as_html(views.of_sketch(self))

@@ -65,9 +65,7 @@ def test_a_message_cannot_be_flattened_by_mistake():
 
 
 @pytest.mark.parametrize("kind", [TypeError, ValueError, OverflowError])
-@pytest.mark.parametrize(
-    "site", ["_scan.counting._add_batches", "_io.formats.text.has_padded_line"]
-)
+@pytest.mark.parametrize("site", ["_scan.counting.add_batches", "_io.formats.text.has_padded_line"])
 def test_a_bug_is_no_fault_of_the_input(shell, monkeypatch, kind, site):
     def fail(*_):
         raise kind("a bug")

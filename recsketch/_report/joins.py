@@ -39,7 +39,7 @@ def view(join: Join, top: int = 10, partitions: int = 200) -> View:
         keys, rows, shares, parts = zip(*found, strict=True)
         values, intervals = zip(*(texts(each, 0) for each in rows), strict=True)
         columns = [
-            *views._values("rows", values, intervals),
+            *views.value_columns("rows", values, intervals),
             Column("share", Kind.NUMBER, [f"{s:.2%}" if s >= 1e-4 else "<0.01%" for s in shares]),
             Column("parts", Kind.NUMBER, [f"{number:,}" for number in parts]),
             Column("key", Kind.KEY, list(map(key_text, keys))),

@@ -42,14 +42,16 @@ def shortened(texts: Sequence[str], width: int) -> list[str]:
     return [short[text] for text in texts]
 
 
-def cells(text: str) -> int:
+def text_width(text: str) -> int:
     """The width of printable text on a terminal."""
     if text.isascii():
         return len(text)
-    return sum(_cells(character) for character in text if not unicodedata.combining(character))
+    return sum(
+        _character_width(character) for character in text if not unicodedata.combining(character)
+    )
 
 
-def _cells(character: str) -> int:
+def _character_width(character: str) -> int:
     return 2 if unicodedata.east_asian_width(character) in "WF" else 1
 
 
@@ -75,7 +77,7 @@ def _shortened(text: str, width: int, forks: list[int]) -> str:
 
     A combining mark counts as a cell here, which bounds a pile of them.
     """
-    if len(text) <= width and sum(map(_cells, text)) <= width:
+    if len(text) <= width and sum(map(_character_width, text)) <= width:
         return text
     costs: dict[int, int] = {}
     for anchor in (*forks, 0, len(text) - 1):
@@ -86,7 +88,7 @@ def _shortened(text: str, width: int, forks: list[int]) -> str:
     kept, used = {-1, len(text)}, 1
     for place in sorted(costs, key=costs.__getitem__):
         # A character splits a gap in two, shortens it or closes it. Each gap costs an ellipsis.
-        used += _cells(text[place]) + 1 - (place - 1 in kept) - (place + 1 in kept)
+        used += _character_width(text[place]) + 1 - (place - 1 in kept) - (place + 1 in kept)
         if used > width:
             break
         kept.add(place)

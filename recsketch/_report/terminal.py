@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
 
-from recsketch._report.keys import cells, shortened
+from recsketch._report.keys import shortened, text_width
 from recsketch._report.layout import Column, Kind, Note, Table, View
 
 _GAP = "  "
@@ -92,11 +92,11 @@ def _table_lines(table: Table, width: int | None) -> Iterator[_Line]:
 
 def _with_words(start: str, words: str, width: int, widest: int) -> list[str]:
     """The words wrap in their own column, or go under the row if that is too narrow."""
-    room = width - cells(start)
+    room = width - text_width(start)
     if room < min(widest, _NARROWEST_WORDS):
         return [start, *(_GAP + line for line in _wrapped(words, max(width - len(_GAP), 1)))]
     first, *others = _wrapped(words, room) or [""]
-    return [start + first, *(" " * cells(start) + line for line in others)]
+    return [start + first, *(" " * text_width(start) + line for line in others)]
 
 
 def _with_short_keys(columns: list[Column], width: int) -> list[Column]:
@@ -106,17 +106,17 @@ def _with_short_keys(columns: list[Column], width: int) -> list[Column]:
     room = width - len(_GAP) * (len(columns) - 1) - sum(sizes) + sum(sizes[at] for at in keyed)
     fitted = list(columns)
     for done, place in enumerate(sorted(keyed, key=sizes.__getitem__)):
-        share = max(room // (len(keyed) - done), _NARROWEST_KEY)
-        if sizes[place] > share:
-            fitted[place] = columns[place]._replace(cells=shortened(columns[place].cells, share))
-        room -= min(sizes[place], share)
+        allowed = max(room // (len(keyed) - done), _NARROWEST_KEY)
+        if sizes[place] > allowed:
+            fitted[place] = columns[place]._replace(cells=shortened(columns[place].cells, allowed))
+        room -= min(sizes[place], allowed)
     return fitted
 
 
 def _width(column: Column) -> int:
-    return max(map(cells, chain([column.heading], column.cells)))
+    return max(map(text_width, chain([column.heading], column.cells)))
 
 
 def _padded(text: str, kind: Kind, size: int) -> str:
-    padding = " " * (size - cells(text))
+    padding = " " * (size - text_width(text))
     return padding + text if kind is Kind.NUMBER else text + padding

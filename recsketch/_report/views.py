@@ -106,7 +106,7 @@ def figure_table(figures: Sequence[Figure], title: str = "") -> Table:
     values, intervals = zip(*(figure.texts for figure in figures), strict=True)
     columns = [
         Column("", Kind.NAME, [figure.name for figure in figures]),
-        *_values("value", values, intervals),
+        *value_columns("value", values, intervals),
         Column("", Kind.WORDS, [figure.meaning for figure in figures]),
     ]
     if len(columns) == 3:
@@ -114,7 +114,7 @@ def figure_table(figures: Sequence[Figure], title: str = "") -> Table:
     return Table(columns, title)
 
 
-def _values(name: str, values: Sequence[str], intervals: Sequence[str]) -> list[Column]:
+def value_columns(name: str, values: Sequence[str], intervals: Sequence[str]) -> list[Column]:
     """Figures that are all exact need no column of intervals."""
     column = Column(name, Kind.NUMBER, values)
     is_exact = set(intervals) <= {"exact", ""}
@@ -128,7 +128,7 @@ def _top_keys(report: Report, counted: Counted) -> Table:
     counts, intervals = zip(*(texts(top.frequency, 0, sign) for top in report.top), strict=True)
     # The key comes last, so that no width of its characters can push a figure out of line.
     columns = [
-        *_values(name, counts, intervals),
+        *value_columns(name, counts, intervals),
         Column("of moved" if report.change else "share", Kind.NUMBER, shares(report.top)),
         Column("key", Kind.KEY, [key_text(top.key) for top in report.top]),
     ]
@@ -141,7 +141,7 @@ def _moves(likeness: Likeness) -> View:
     moves, intervals = zip(*(points(move) for _, move in likeness.top), strict=True)
     keys = Column("key", Kind.KEY, [key_text(key) for key, _ in likeness.top])
     title = "Shares that moved most, in percentage points"
-    return [Table([*_values("points", moves, intervals), keys], title)]
+    return [Table([*value_columns("points", moves, intervals), keys], title)]
 
 
 def points(move: Estimate) -> tuple[str, str]:

@@ -25,7 +25,7 @@ from recsketch._io.columns.roles import Roles, count_rows
 from recsketch._io.formats.choice import FORMATS, read_chunks
 from recsketch._io.reasons import Reasons
 from recsketch._io.request import Chunk, Request
-from recsketch._scan.driver import ScanStatus, _about
+from recsketch._scan.driver import ScanStatus, about_input
 
 _WITH_HEADER = ("csv", "tsv", "zeek", "w3c")
 _OF_LINES = (*_WITH_HEADER, "text", "jsonl", "weblog")
@@ -82,7 +82,7 @@ def arrivals(
     inputs = list_inputs(sources, lambda name, note: notes.remark(f"{name}: " + note))
     status.files = [item.name for item in inputs]
     for item in inputs:
-        with _about(item.name), item.open() as file:
+        with about_input(item.name), item.open() as file:
             source = Source(file, item.name, notes.remark, lambda position: None, tick)
             source.reasons = notes.reasons
             try:

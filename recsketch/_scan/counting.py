@@ -1,4 +1,4 @@
-"""The steps that add a chunk to one state, or to a state for each of its columns."""
+"""The tasks that add a chunk to one state, or to a state for each of its columns."""
 
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
@@ -11,8 +11,8 @@ from recsketch._io.columns.derived import Coded, Constant, compound
 from recsketch._io.request import Chunk
 from recsketch._keys import Batch, KeyCoder, open_stream
 from recsketch._keys.containers.choice import open_container
-from recsketch._scan.parallel import Step
-from recsketch._update import add_all
+from recsketch._scan.parallel import Task
+from recsketch._update import add_all, add_batches
 
 
 def _coded(keys: Any, coder: KeyCoder) -> Coded:
@@ -23,12 +23,6 @@ def _batches(keys: Any, weights: Any, coder: KeyCoder, ahead: bool) -> Iterable[
     """With `ahead` the keys are coded and summed now, which spares the one thread that counts."""
     batches = open_stream(keys, weights, coder, summed=True).batches()
     return list(batches) if ahead else batches
-
-
-def _add_batches(state: State, batches: Iterable[Batch]) -> None:
-    for batch in batches:
-        with state:
-            state.add_batch(batch)
 
 
 @contextmanager
@@ -51,12 +45,12 @@ def refusals(chunk: Chunk) -> Iterator[None]:
         raise
 
 
-def key_step(state: State, ahead: bool, chunk: Chunk) -> Step:
+def key_task(state: State, ahead: bool, chunk: Chunk) -> Task:
     (keys,) = chunk.keys.values()
-    return partial(_add_batches, state, _batches(keys, chunk.weights, state.coder, ahead))
+    return partial(add_batches, state, _batches(keys, chunk.weights, state.coder, ahead))
 
 
-def group_step(update: Callable[..., None], coder: KeyCoder, ahead: bool, chunk: Chunk) -> Step:
+def group_task(update: Callable[..., None], coder: KeyCoder, ahead: bool, chunk: Chunk) -> Task:
     """For the `update` of groups or of windows."""
     columns = [compound(chunk.groups) if chunk.times is None else chunk.times, *chunk.keys.values()]
     if ahead:
@@ -74,7 +68,7 @@ class ColumnStates:
         self._rows_with: dict[str, int] = {}
         self._nested: set[str] = set()
 
-    def step(self, chunk: Chunk) -> Step:
+    def task(self, chunk: Chunk) -> Task:
         code = partial(_batches, weights=chunk.weights, coder=self._empty.coder, ahead=self._ahead)
         return partial(self._add, chunk, {name: code(keys) for name, keys in chunk.keys.items()})
 
@@ -85,7 +79,7 @@ class ColumnStates:
             if name not in self._states:
                 self._states[name] = State(self._empty.memory, self._empty.seed)
                 self._rows_with[name] = 0
-            _add_batches(self._states[name], batches[name])
+            add_batches(self._states[name], batches[name])
             self._rows_with[name] += len(keys) if isinstance(keys, Sized) else 0
 
     def finish(self) -> Iterator[tuple[str, State]]:

@@ -28,7 +28,7 @@ from recsketch._io.pieces import MOST_THREADS, Piece, Pieces
 from recsketch._io.request import Chunk, Request
 from recsketch._scan.agreement import Agreement
 from recsketch._scan.counting import refusals
-from recsketch._scan.parallel import Reader, Step, chained, run
+from recsketch._scan.parallel import Reader, Task, chained, run
 
 _Result = TypeVar("_Result")
 
@@ -78,13 +78,13 @@ class _End(NamedTuple):
 
 
 class Pass:
-    """`prepare` runs on any thread. The steps that it makes are taken one at a time, in order."""
+    """`prepare` runs on any thread. The tasks that it makes are taken one at a time, in order."""
 
     def __init__(
         self,
         source: Any,
         request: Request,
-        prepare: Callable[[Chunk], Step],
+        prepare: Callable[[Chunk], Task],
         status: ScanStatus | None,
     ) -> None:
         status = status or ScanStatus()
@@ -119,13 +119,13 @@ class Pass:
         return result()
 
     def _read(self, index: int, item: Input, *, zipped: bool = False) -> Reader:
-        with _about(item.name), item.open() as file:
+        with about_input(item.name), item.open() as file:
             advance = (lambda position: None) if zipped else partial(self._advance, index)
             source = Source(file, item.name, partial(self._note, index, item.name), advance)
             source.alone = len(self._inputs) == 1 and not zipped
             try:
                 if not source.head.startswith(_ZIP_SIGNATURES):
-                    yield from self._steps(source, item)
+                    yield from self._tasks(source, item)
                 elif zipped:
                     raise InputError("it is a zip archive inside another; unpack the outer one")
                 else:
@@ -140,15 +140,15 @@ class Pass:
             if source.interrupted:
                 raise KeyboardInterrupt
 
-    def _steps(self, source: Source, item: Input) -> Reader:
+    def _tasks(self, source: Source, item: Input) -> Reader:
         # After Ctrl-C on a pipe, the result must have all that was read.
-        share = 0 if self._piped else self._request.sketch_bytes
-        request = dataclasses.replace(self._request, partitions=item.partitions, sketch_bytes=share)
+        size = 0 if self._piped else self._request.sketch_bytes
+        request = dataclasses.replace(self._request, partitions=item.partitions, sketch_bytes=size)
         parts = read_parts(source, request)
         has_missing = "missing" in FORMATS[source.format].options
         roles = Roles(request, source.note, has_missing=has_missing)
 
-        def step(chunk: Chunk) -> Step:
+        def task(chunk: Chunk) -> Task:
             resolved = roles.resolve(chunk)
             with refusals(resolved):
                 prepared = self._prepare(resolved)
@@ -158,9 +158,9 @@ class Pass:
             for part in parts:
                 if isinstance(part, Pieces):
                     threads = min(self._threads_for(item), part.most_threads)
-                    yield from self._spread(part, step, threads)
+                    yield from self._spread(part, task, threads)
                 else:
-                    yield step(part)
+                    yield task(part)
         yield source.reasons.tell
         yield partial(self._agreement.see_end, source)
 
@@ -169,8 +169,8 @@ class Pass:
         part = max(1 / self._width, (item.size or 0) / (self._status.size or 1))
         return math.ceil(self._threads * min(part, 1))
 
-    def _spread(self, pieces: Pieces, step: Callable[[Chunk], Step], threads: int) -> Reader:
-        def parsed(piece: Piece[object]) -> Iterator[Chunk | Step | _End]:
+    def _spread(self, pieces: Pieces, task: Callable[[Chunk], Task], threads: int) -> Reader:
+        def parsed(piece: Piece[object]) -> Iterator[Chunk | Task | _End]:
             while True:
                 try:
                     chunk = next(piece)
@@ -178,7 +178,7 @@ class Pass:
                     yield _End(end.value)
                     return
                 # The first times of a file decide how the others are read, so they go in order.
-                yield chunk if self._request.timed else step(chunk)
+                yield chunk if self._request.timed else task(chunk)
 
         each = map(parsed, pieces.each)
         # Two pieces more than threads keep all of these busy when one piece is slow.
@@ -187,15 +187,15 @@ class Pass:
                 if isinstance(item, _End):
                     pieces.gather(item.found)
                 else:
-                    yield step(item) if isinstance(item, Chunk) else item
+                    yield task(item) if isinstance(item, Chunk) else item
 
-    def _count(self, source: Source, key: tuple[str, ...], chunk: Chunk, step: Step) -> None:
+    def _count(self, source: Source, key: tuple[str, ...], chunk: Chunk, task: Task) -> None:
         if self._status.format is None:
             unnamed = key == ("1",) and not self._request.column
             self._status.format, self._status.key = source.format, () if unnamed else key
         count_rows(chunk, source.reasons)
-        with _about(source.name), refusals(chunk):
-            step()
+        with about_input(source.name), refusals(chunk):
+            task()
             if not source.alone:
                 self._agreement.see(source, chunk)
 
@@ -233,7 +233,7 @@ def _open_at_once(inputs: list[Input], request: Request) -> int:
 
 
 @contextmanager
-def _about(name: str) -> Iterator[None]:
+def about_input(name: str) -> Iterator[None]:
     """Make what the readers and the system refuse an error about one input."""
     try:
         yield

@@ -9,9 +9,9 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-Step = Callable[[], None]
+Task = Callable[[], None]
 """Counts one chunk."""
-Reader = Generator[Step, None, None]
+Reader = Generator[Task, None, None]
 
 _Item = TypeVar("_Item")
 
@@ -26,7 +26,7 @@ def available_cores() -> int:
 
 
 def run(readers: Iterable[Reader], width: int, threads: int, *, piped: bool) -> None:
-    """Take the steps of `width` readers in turns. When one reader ends, the next takes its place.
+    """Take the tasks of `width` readers in turns. When one reader ends, the next takes its place.
 
     Ctrl-C interrupts only the calling thread. So that thread reads a pipe, which may block, and
     leaves the counting, which must not stop halfway, to another.
@@ -41,27 +41,27 @@ def run(readers: Iterable[Reader], width: int, threads: int, *, piped: bool) -> 
         _take(_in_turns(readers, width, lambda reader: pool.submit(_later(reader)).result, stop))
 
 
-def _later(reader: Reader) -> Callable[[], Step | None]:
+def _later(reader: Reader) -> Callable[[], Task | None]:
     return lambda: next(reader, None)
 
 
-def _take(steps: Reader) -> None:
-    with closing(steps):
-        for step in steps:
-            step()
+def _take(tasks: Reader) -> None:
+    with closing(tasks):
+        for task in tasks:
+            task()
 
 
-def _take_on_another_thread(steps: Reader) -> None:
+def _take_on_another_thread(tasks: Reader) -> None:
     pending: deque[Future[None]] = deque()
-    with closing(steps), ThreadPoolExecutor(1) as counter:
+    with closing(tasks), ThreadPoolExecutor(1) as counter:
         try:
-            for step in steps:
-                pending.append(counter.submit(step))
+            for task in tasks:
+                pending.append(counter.submit(task))
                 if len(pending) > _BACKLOG:
                     pending[0].result()
                     pending.popleft()
         finally:
-            for work in pending:  # An error in an earlier step goes before one in reading.
+            for work in pending:  # An error in an earlier task goes before one in reading.
                 work.result()
 
 
@@ -117,22 +117,22 @@ def _with_their_error(sources: Iterable[Iterator[_Item]]) -> Iterator[Iterator[_
 def _in_turns(
     readers: Iterable[Reader],
     width: int,
-    ask: Callable[[Reader], Callable[[], Step | None]],
+    ask: Callable[[Reader], Callable[[], Task | None]],
     stop: Callable[[], None] = lambda: None,
-) -> Generator[Step, None, None]:
-    """`ask` orders a reader's next step and gives a way to collect it. `stop` ends all orders."""
+) -> Generator[Task, None, None]:
+    """`ask` orders a reader's next task and gives a way to collect it. `stop` ends all orders."""
     waiting = iter(readers)
-    turns: deque[tuple[Reader, Callable[[], Step | None]]] = deque()
+    turns: deque[tuple[Reader, Callable[[], Task | None]]] = deque()
     try:
         turns.extend((reader, ask(reader)) for reader in islice(waiting, width))
         while turns:
             reader, collect = turns[0]
-            step = collect()
+            task = collect()
             turns.popleft()
-            if following := (reader if step else next(waiting, None)):
+            if following := (reader if task else next(waiting, None)):
                 turns.append((following, ask(following)))
-            if step:
-                yield step
+            if task:
+                yield task
     finally:
         stop()
         for reader, _ in turns:

@@ -16,7 +16,7 @@ from recsketch._io.request import Chunk, Request
 from recsketch._scan.agreement import sampled_kinds
 from recsketch._scan.counting import refusals
 from recsketch._scan.driver import Pass, ScanStatus
-from recsketch._scan.parallel import Reader, Step, run
+from recsketch._scan.parallel import Reader, Task, run
 
 _Result = TypeVar("_Result")
 
@@ -25,7 +25,7 @@ _FOR_FILES = ("format", "encoding", "delimiter", "header", "quotes", "escape", "
 
 
 def open_pass(
-    source: Any, request: Request, prepare: Callable[[Chunk], Step], status: ScanStatus | None
+    source: Any, request: Request, prepare: Callable[[Chunk], Task], status: ScanStatus | None
 ) -> "Pass | TablePass":
     """For any source of `scan`. The first item of an iterable tells tables from files."""
     if frames.is_table(source):
@@ -64,7 +64,7 @@ class TablePass:
         self,
         tables: Iterable[Any],
         request: Request,
-        prepare: Callable[[Chunk], Step],
+        prepare: Callable[[Chunk], Task],
         status: ScanStatus | None,
     ) -> None:
         self._tables, self._request, self._prepare = tables, request, prepare
@@ -84,7 +84,7 @@ class TablePass:
         """To be called by `scan` or `profile` itself, as the notes point at their caller."""
         # An iterator may fill the same buffers again, so each batch is counted before the next.
         threads = self._request.threads if can_read_twice(self._tables) else 1
-        run([self._steps()], 1, threads, piped=False)
+        run([self._tasks()], 1, threads, piped=False)
         for name, examples in self._kinds.items():
             if sentence := mismatch({table: set(kinds) for kinds, table in examples.items()}):
                 self._note(f"in {name!r}, {sentence}")
@@ -95,7 +95,7 @@ class TablePass:
     def _note(self, note: Text) -> None:
         self._notes.setdefault(gist(note), note)
 
-    def _steps(self) -> Reader:
+    def _tasks(self) -> Reader:
         reasons = Reasons(self._note)
         roles = Roles(self._request, self._note, has_missing=True)
         for chunk in self._chunks():
@@ -103,8 +103,8 @@ class TablePass:
             resolved = roles.resolve(chunk)
             count_rows(resolved, reasons)
             with refusals(resolved):
-                step = self._prepare(resolved)
-            yield partial(_count, resolved, step)
+                task = self._prepare(resolved)
+            yield partial(_count, resolved, task)
         reasons.tell()
 
     def _chunks(self) -> Iterator[Chunk]:
@@ -129,6 +129,6 @@ class TablePass:
             self._kinds.setdefault(name, {}).setdefault(frozenset(sampled_kinds(keys)), table)
 
 
-def _count(chunk: Chunk, step: Step) -> None:
+def _count(chunk: Chunk, task: Task) -> None:
     with refusals(chunk):
-        step()
+        task()

@@ -12,7 +12,7 @@ PROFILE_MAGIC = b"\x89RSP\r\n\x1a\n"
 PREAMBLE = struct.Struct("<8sI")
 CHECKSUM = struct.Struct("<I")
 
-_CLASSES = {
+CLASSES = {
     SKETCH_MAGIC: "RecursiveSketch",
     GROUPS_MAGIC: "GroupedSketch",
     WINDOWS_MAGIC: "WindowedSketch",
@@ -38,9 +38,9 @@ def sealed(magic: bytes, version: int, parts: Sequence[Any]) -> bytes:
 def check_front(data: bytes | memoryview, magic: bytes, version: int, front_bytes: int) -> None:
     """Raise unless the data start with this preamble, and have `front_bytes` bytes at least."""
     start = bytes(data[: len(magic)])
-    if start != magic and start in _CLASSES:
-        found = _CLASSES[start]
-        raise ValueError(f"this is a saved {found}, not a {_CLASSES[magic]}: open it with {found}")
+    if start != magic and start in CLASSES:
+        found = CLASSES[start]
+        raise ValueError(f"this is a saved {found}, not a {CLASSES[magic]}: open it with {found}")
     if not start or not magic.startswith(start):
         raise ValueError("this is not a saved recsketch sketch: it lacks the magic number")
     if len(data) >= PREAMBLE.size and (stated := PREAMBLE.unpack_from(data)[1]) != version:

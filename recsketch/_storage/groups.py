@@ -16,7 +16,7 @@ from recsketch._groups.store import Store
 from recsketch._keys import NATURAL
 from recsketch._storage import format as sketch_format
 from recsketch._storage import framing, group_logs
-from recsketch._storage.framing import GROUPS_MAGIC, WINDOWS_MAGIC
+from recsketch._storage.framing import GROUPS_MAGIC, WINDOWS_MAGIC, DamageError
 from recsketch._time.instants import FIRST_TIME, LAST_TIME, LONGEST_DURATION
 
 # Version 2 changed the clock alone, so groups are still saved as version 1.
@@ -78,9 +78,10 @@ def parse(data: memoryview, magic: bytes) -> tuple[Store, Clock | None]:
     try:
         reader = _Reader(data[_FRONT_BYTES : -framing.CHECKSUM.size])
         return _build(reader, magic == WINDOWS_MAGIC, _is_first(data))
+    except DamageError:  # of a group's own sketch
+        raise
     except (ValueError, OverflowError) as damage:
-        reason = str(damage).removeprefix("the sketch is damaged: ")
-        raise ValueError(f"the sketch is damaged: {reason}") from None
+        raise DamageError(str(damage)) from None
 
 
 class _Reader:

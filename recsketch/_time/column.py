@@ -53,7 +53,7 @@ class UtcTimes(LazyColumn):
     def __len__(self) -> int:
         return len(self.times)
 
-    def column(self, coder: KeyCoder, depth: int) -> Column:
+    def column(self, coder: KeyCoder, nesting: int) -> Column:
         tick = UNITS[np.datetime_data(self.times.dtype)[0]]
 
         def read(rows: Rows) -> Cells:

@@ -12,17 +12,12 @@ from recsketch._errors import quoted
 from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._io.bytes.inputs import list_inputs
 from recsketch._io.bytes.source import read_standard_input, size_of, standard_input
-from recsketch._storage.framing import GROUPS_MAGIC, PROFILE_MAGIC, SKETCH_MAGIC, WINDOWS_MAGIC
+from recsketch._storage import framing
 from recsketch.cli._errors import STANDARD_INPUT, CommandError, about, note
 
 # The rest of a magic number shows damage to line ends, which `from_bytes` then reports.
 _MAGIC_BYTES = 4
-_CLASSES = {
-    SKETCH_MAGIC[:_MAGIC_BYTES]: "RecursiveSketch",
-    GROUPS_MAGIC[:_MAGIC_BYTES]: "GroupedSketch",
-    WINDOWS_MAGIC[:_MAGIC_BYTES]: "WindowedSketch",
-    PROFILE_MAGIC[:_MAGIC_BYTES]: "Profile",
-}
+_CLASSES = {magic[:_MAGIC_BYTES]: name for magic, name in framing.CLASSES.items()}
 
 
 def sides(paths: Sequence[str], files: ExitStack) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from recsketch._report.keys import cells, key_text, shortened
+from recsketch._report.keys import key_text, shortened, text_width
 
 
 @pytest.mark.parametrize(
@@ -70,4 +70,4 @@ def test_texts_that_differ_still_differ(texts, width):
     texts = [f"{'a' * 20}{text}{'b' * 20}" for text in texts]
     labels = shortened(texts, width)
     assert len(set(labels)) == len(set(texts)) == len(set(zip(texts, labels, strict=True)))
-    assert all(cells(label) <= width for label in labels)
+    assert all(text_width(label) <= width for label in labels)

@@ -3,7 +3,7 @@ import pytest
 
 from recsketch import GroupedSketch, RecursiveSketch
 from recsketch._report import views
-from recsketch._report.keys import cells
+from recsketch._report.keys import text_width
 from recsketch._report.model import Counted, stream_report
 from recsketch._report.terminal import as_text
 
@@ -17,7 +17,7 @@ def test_a_report_fits_the_terminal_and_loses_nothing(width):
     sketch.update(URLS, [900] * 5)
     view = views.of_report(stream_report(sketch, [2], 5), Counted((("source", "a/" * 200),)))
     lines = as_text(view, width).splitlines()
-    assert max(map(cells, lines)) <= width
+    assert max(map(text_width, lines)) <= width
     assert "size of the self-join" in " ".join(" ".join(lines).split())
     assert len({line.split()[-1] for line in lines[-5:]}) == 5
     assert all(url in as_text(view, None) for url in URLS)
@@ -26,7 +26,7 @@ def test_a_report_fits_the_terminal_and_loses_nothing(width):
 def test_wide_characters_keep_the_columns_in_line():
     groups = GroupedSketch()
     groups.update(["北京市", "e\u0301", "Oslo"], ["a"] * 3)
-    assert len(set(map(cells, str(groups).splitlines()[1:4]))) == 1
+    assert len(set(map(text_width, str(groups).splitlines()[1:4]))) == 1
 
 
 def test_an_object_shows_only_its_largest_groups():

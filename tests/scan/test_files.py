@@ -194,7 +194,7 @@ def test_a_failure_in_any_chunk_ends_the_scan(files, small_blocks, monkeypatch, 
         if next(turns) == failing:
             raise InputError("too much")
 
-    monkeypatch.setattr(counting, "_add_batches", add_or_fail)
+    monkeypatch.setattr(counting, "add_batches", add_or_fail)
     names = [files.write(f"{n}.txt", "abcdef\n" * 4) for n in range(count)]
     assert files.refusal(names, threads=2).endswith(".txt: too much")
     assert threading.active_count() == threads

@@ -192,6 +192,7 @@ def _frames(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
         except OSError as error:
             if error.errno:
                 raise
+            # pyarrow has one class for all of these, and no code.
             if "too much memory" in str(error):
                 raise InputError(
                     "the zstd archive has a window of more than 128 MiB; "

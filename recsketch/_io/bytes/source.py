@@ -96,10 +96,10 @@ class Source:
             copy.writelines(self.blocks)
             yield copy
 
-    def reach(self, share: float) -> None:
+    def reach(self, fraction: float) -> None:
         """Set the position, for a reader that seeks."""
         if self._in_place and self._size:
-            self.position = int(share * self._size)
+            self.position = int(fraction * self._size)
             self._advance(self.position)
 
     def _stored_blocks(self) -> Iterator[bytes]:

@@ -17,8 +17,7 @@ from recsketch._io.bytes.source import Source
 from recsketch._io.formats import signatures
 from recsketch._io.pieces import Pieces
 from recsketch._io.request import Chunk, Request
-from recsketch._storage.format import MAGIC
-from recsketch._storage.framing import PROFILE_MAGIC
+from recsketch._storage.framing import PROFILE_MAGIC, SKETCH_MAGIC
 
 _Parts = Generator[Chunk | Pieces, None, None]
 
@@ -68,7 +67,7 @@ _DIRECTIVES = {
 }
 _DATASET = "save it as Parquet, or in Python scan it as a pyarrow.dataset"
 _FOREIGN = {
-    re.escape(MAGIC): "a saved sketch, for recsketch show or RecursiveSketch.load",
+    re.escape(SKETCH_MAGIC): "a saved sketch, for recsketch show or RecursiveSketch.load",
     re.escape(PROFILE_MAGIC): "a saved profile, for recsketch show or profile --against",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     rb"(?s).{257}ustar(\x00|  \x00)": "a tar archive; unpack it, or pipe one file from tar -xO",

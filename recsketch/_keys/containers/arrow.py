@@ -45,7 +45,7 @@ _TIME_TAGS = {"td": labels.DATE, "tt": labels.CLOCK, "ts": labels.NAIVE, "tD": l
 _POLARS_INTEGERS = ("_pli128", "_plu128")
 
 # Any other extension gives its storage a meaning that is not known here.
-_EXTENSIONS = ("", "arrow.uuid", "arrow.json", "arrow.bool8")
+KNOWN_EXTENSIONS = ("", "arrow.uuid", "arrow.json", "arrow.bool8")
 
 _REFUSED = {
     "+l": "list",
@@ -269,7 +269,7 @@ _LAYOUTS: dict[str, Callable[[_Part], Column]] = {
 
 def _layout(field: Field) -> Callable[[_Part], Column]:
     code = field.format.partition(":")[0]
-    if field.extension in _EXTENSIONS and code in _LAYOUTS:
+    if field.extension in KNOWN_EXTENSIONS and code in _LAYOUTS:
         return _dictionary if field.dictionary else _LAYOUTS[code]
     name = field.extension or _REFUSED.get(code, repr(field.format))
     place = f" (column {field.name!r})" if field.name else ""

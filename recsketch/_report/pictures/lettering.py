@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib import font_manager
 
-from recsketch._report.keys import cells, shortened
+from recsketch._report.keys import shortened, text_width
 
 # matplotlib ships fonts for formulas, and one that has a placeholder for every character.
 _UNFIT = ("Last Resort", "LastResort", "STIX", "cm")
@@ -32,7 +32,7 @@ def lettered(texts: Sequence[str], width: int, lines: int = 1) -> tuple[list[str
 
 def _broken(text: str, width: int) -> str:
     """In two lines if it is too long, parted near the middle and if possible between words."""
-    if cells(text) <= width:
+    if text_width(text) <= width:
         return text
     middle = len(text) // 2
     places = [at for at in range(middle * 3 // 4, middle * 5 // 4) if text[at - 1] in _BREAKS]

@@ -10,7 +10,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from recsketch._report import gate, views
 from recsketch._report.answers import Sketch, Windows
 from recsketch._report.figures import Figure, likeness_figures, report_figures
-from recsketch._report.keys import cells, key_text
+from recsketch._report.keys import key_text, text_width
 from recsketch._report.model import Counted, Report, largest_changes
 from recsketch._report.pictures import axes, frequencies, ranks, spectrum, timeline
 from recsketch._report.pictures.lettering import lettered
@@ -174,7 +174,7 @@ def _interval_remark(reports: Reports, marks: str) -> list[str]:
 
 
 def _bars_height(labels: Sequence[str], width: int) -> float:
-    has_two_lines = any(cells(label) > width for label in labels)
+    has_two_lines = any(text_width(label) > width for label in labels)
     return _FRAME + (_TALL_BAR if has_two_lines else _BAR) * max(len(labels), 3)
 
 

@@ -24,11 +24,11 @@ from recsketch._io.formats.parquet.footer import (
 )
 from recsketch._io.pieces import Piece, Pieces
 from recsketch._io.request import Chunk, Request, rows_from
+from recsketch._keys.containers.arrow import KNOWN_EXTENSIONS
 
 # Small row groups are joined into pieces of this many rows.
 _PIECE_ROWS = 1 << 18
 _COLUMNS_AT_ONCE = 16
-_KNOWN_EXTENSIONS = ("", "arrow.uuid", "arrow.json", "arrow.bool8")
 
 
 def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
@@ -123,7 +123,7 @@ def _select(fields: list[pa.Field], source: Source, request: Request) -> Selecti
             )
         if repeats[names[at]] > 1:
             raise InputError(f"several columns are named {quoted(names[at])}; rename one")
-        if (extension := extension_of(fields[at])) not in _KNOWN_EXTENSIONS:
+        if (extension := extension_of(fields[at])) not in KNOWN_EXTENSIONS:
             source.note(
                 detail(f"{quoted(names[at])} has the extension type {quoted(extension)}")
                 + ", and counts as the plain values that are stored; to see what they stand for, "
