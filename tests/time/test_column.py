@@ -29,6 +29,12 @@ def random_time(random):
     return start + dt.timedelta(microseconds=random.randrange(8990 * 365 * 86_400 * 10**6))
 
 
+def written(time, pattern):
+    """Windows' strftime refuses %y before 1900, and letters outside its code page."""
+    pattern = pattern.replace("%y", f"{time.year % 100:02}")
+    return re.sub("%.", lambda directive: time.strftime(directive[0]), pattern)
+
+
 def in_utc(time):
     return time.astimezone(dt.UTC).replace(tzinfo=None) if time.tzinfo else time
 
@@ -57,7 +63,7 @@ def test_usual_spellings_need_no_format(pattern):
 def test_a_format_reads_and_refuses_as_strptime_does(pattern):
     random = Random(1)
     for _ in range(300):
-        text = random_time(random).strftime(pattern)
+        text = written(random_time(random), pattern)
         if random.random() < 0.5 and "%d%H" not in pattern and "%j" not in pattern:
             at = random.choice([found.start() for found in re.finditer(r"\d", text)])
             text = text[:at] + random.choice("1239x") + text[at + 1 :]
