@@ -17,7 +17,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 def run(name, *arguments):
     environment = {**os.environ, "PYTHONPATH": str(Path(recsketch.__file__).parents[1])}
     command = [sys.executable, EXAMPLES / name, *arguments]
-    return subprocess.check_output(command, env=environment, text=True).splitlines()
+    return subprocess.check_output(command, env=environment).decode(errors="replace").splitlines()
 
 
 def numbers(line):
