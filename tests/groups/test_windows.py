@@ -22,7 +22,7 @@ AWARE = pd.Series(STAMPS).dt.tz_localize("UTC").dt.tz_convert("Asia/Kolkata")
 
 
 def at(seconds):
-    return dt.datetime.fromtimestamp(seconds, dt.UTC)
+    return dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(seconds=seconds)
 
 
 def windows_of(times, keys=None, every="1min", **options):
