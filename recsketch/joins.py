@@ -15,7 +15,7 @@ from recsketch._core import State
 from recsketch._errors import InputWarning
 from recsketch._estimator import heavy
 from recsketch._estimator.pairs import kinds
-from recsketch._estimator.pairs.keys import PairKeys, holding
+from recsketch._estimator.pairs.keys import PairKeys
 from recsketch._estimator.pairs.products import Product
 from recsketch._estimator.pairs.sizes import join_size
 from recsketch._join_sides import Side, first_pass, second_pass
@@ -24,6 +24,7 @@ from recsketch._report import html, terminal
 from recsketch._report import joins as report
 from recsketch._state import readout
 from recsketch._state.labels import Labels
+from recsketch._state.lock import Holding
 from recsketch._state.slots import KIND_BITS
 from recsketch.estimate import Estimate
 from recsketch.sketch import RecursiveSketch
@@ -162,7 +163,7 @@ def join(
     notes = [kinds.mismatch(found)]
 
     states = [sketch._state for sketch in sketches]
-    with holding(*states):
+    with Holding(*states):
         for place in sorted(places):
             if _has_repeats(states[place]):
                 places.remove(place)

@@ -13,12 +13,12 @@ import numpy as np
 from recsketch import _arguments
 from recsketch._core import State
 from recsketch._errors import InputWarning, quoted
-from recsketch._estimator.pairs.keys import holding
 from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._scan.counting import ColumnStates
 from recsketch._scan.driver import ScanStatus
 from recsketch._scan.options import Names, make_request
 from recsketch._scan.tables import open_pass
+from recsketch._state.lock import Holding
 from recsketch._storage import profiles as saved_format
 from recsketch._storage.storable import Storable
 from recsketch.comparison import Comparison
@@ -119,7 +119,7 @@ class Profile(Mapping[str, RecursiveSketch], Storable):
         z, columns = _arguments.z_score(confidence), {}
         for name in filter(self.__contains__, other):
             before, after = self[name], other[name]
-            with _holding(name, before, after):
+            with _named(name, before, after), Holding(before._state, after._state):
                 comparison = Comparison._of(before._state, after._state, z)
             # Floats would put a change from 0.15 to 0.2 above a limit of 0.05.
             missing = other._missing_share(after) - self._missing_share(before)
@@ -157,7 +157,7 @@ class Profile(Mapping[str, RecursiveSketch], Storable):
         for name in dict.fromkeys([*self, *other]):
             if name in self and name in other:
                 first, second = self[name], other[name]
-                with _holding(name, first, second):
+                with _named(name, first, second), Holding(first._state, second._state):
                     sums[name] = first._of(first._state.plus(second._state, 1))
                 if sentence := _mismatch(first, second):
                     warnings.warn(InputWarning(f"in {quoted(str(name))}, {sentence}"), stacklevel=3)
@@ -213,13 +213,12 @@ def _check_is_profile(other: object) -> None:
 
 
 @contextmanager
-def _holding(name: object, first: RecursiveSketch, second: RecursiveSketch) -> Iterator[None]:
-    """Hold the two sketches of a column, and name it in what they refuse."""
+def _named(name: object, first: RecursiveSketch, second: RecursiveSketch) -> Iterator[None]:
+    """Name a column in what its two sketches refuse."""
     try:
         if first.seed != second.seed:
             raise ValueError(f"its seeds are {first.seed} and {second.seed}; give both one seed")
-        with holding(first._state, second._state):
-            yield
+        yield
     except ValueError as error:
         raise ValueError(f"column {quoted(str(name))}: {error}") from None
 

@@ -13,10 +13,11 @@ from recsketch import _arguments, _update
 from recsketch._arguments import z_score
 from recsketch._core import State
 from recsketch._estimator import heavy, queries
-from recsketch._estimator.pairs.keys import PairKeys, holding
+from recsketch._estimator.pairs.keys import PairKeys
 from recsketch._estimator.pairs.kinds import KindChecked, warn_of_mismatch
 from recsketch._estimator.pairs.sizes import join_size
 from recsketch._estimator.sizing import memory_for
+from recsketch._state.lock import Holding
 from recsketch._storage import format as saved_format
 from recsketch._storage.storable import Storable
 from recsketch.comparison import Comparison
@@ -389,7 +390,7 @@ class RecursiveSketch(KindChecked, Storable):
         """
         self._check_other(other)
         states = self._state, other._state
-        with holding(*states):
+        with Holding(*states):
             return join_size(states, PairKeys(*states), z_score(confidence))
 
     def compare(self, other: RecursiveSketch, *, confidence: float = 0.95) -> Comparison:
@@ -413,7 +414,7 @@ class RecursiveSketch(KindChecked, Storable):
         <Estimate 1 (exact)>
         """
         self._check_other(other)
-        with holding(self._state, other._state):
+        with Holding(self._state, other._state):
             return Comparison._of(self._state, other._state, z_score(confidence))
 
     @property
@@ -476,7 +477,7 @@ class RecursiveSketch(KindChecked, Storable):
         <Estimate 3 (exact)>
         """
         self._check_other(other)
-        with holding(self._state, other._state):
+        with Holding(self._state, other._state):
             self._state.become(self._state.plus(other._state, 1))
             self._kept = None  # a merge may leave the absolute weight as it was
 
@@ -489,7 +490,7 @@ class RecursiveSketch(KindChecked, Storable):
 
     def _plus(self, other: RecursiveSketch, sign: int) -> Self:
         self._check_other(other, stacklevel=4)
-        with holding(self._state, other._state):
+        with Holding(self._state, other._state):
             return self._of(self._state.plus(other._state, sign))
 
     def _check_other(self, other: RecursiveSketch, stacklevel: int = 3) -> None:

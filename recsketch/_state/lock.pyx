@@ -58,6 +58,30 @@ cdef class Lock:
         self.release()
 
 
+@cython.final
+@cython.auto_pickle(False)
+cdef class Holding:
+    """Holds several states. It is compiled, since Ctrl-C in a Python frame could leave one held."""
+
+    cdef list waiting, held
+
+    def __cinit__(self, *states):
+        self.waiting, self.held = sorted(states, key=id), []  # one order, so no threads deadlock
+
+    def __enter__(self):
+        try:
+            for state in self.waiting:
+                state.__enter__()
+                self.held.append(state)
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def __exit__(self, *_):
+        while self.held:
+            self.held.pop().__exit__()
+
+
 cdef bint begin_kernel() noexcept:
     """Whether a kernel that writes may release the GIL. If so, `end_kernel` must follow it."""
     global kernels_running

@@ -1,7 +1,6 @@
 """Lines up the keys that several states know, with what each state says of their counts."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -15,15 +14,6 @@ from recsketch._state import readout
 from recsketch._state.slots import Slots, admission_errors
 
 _NONE = np.zeros(0)
-
-
-@contextmanager
-def holding(*states: State) -> Iterator[None]:
-    """Every thread takes the locks in the same order, so none can deadlock."""
-    with ExitStack() as locks:
-        for state in sorted(states, key=id):
-            locks.enter_context(state)
-        yield
 
 
 class Side(NamedTuple):
