@@ -58,7 +58,9 @@ def parse(data):
         saved.update(zip(names.split(), take("QQQQQqqII"), strict=True))
         saved["ahead"] = take(f"{saved['waiting']}q")
     elif saved["magic"] == b"\x89RSW\r\n\x1a\n":
-        names = "every keep late untimed now oldest first since origin previous earlier target rival"
+        names = (
+            "every keep late untimed now oldest first since origin previous earlier target rival"
+        )
         names += " lead behind doubt recent recent_before held owed events stride spread"
         saved.update(zip(names.split(), take("4Q19q"), strict=True))
     saved["logs"] = []
