@@ -1,4 +1,4 @@
-"""The peak memory and the time of `scan --live --state` as the steps grow in number.
+"""The peak memory of `scan --live --state`, and the size of its state, as the steps grow.
 
 The events are JSON Lines, ten to a step, of keys that never recur. One line in 1,000 is bad, and
 one event in 50 comes from a clock that is ten minutes fast.
@@ -28,18 +28,19 @@ def write_events(path: Path, steps: int) -> None:
 
 
 def main(steps: tuple[int, ...] = (10_000, 100_000)) -> None:
-    print_head("steps", "peak, MB", "of the first", "state, kB", "a step, ms")
+    print_head("steps", "peak, MB", "of the first", "state, kB")
     first = 0.0
     for count in steps:
         with tempfile.TemporaryDirectory() as folder:
             events, state = Path(folder, "events.jsonl"), Path(folder, "state")
             write_events(events, count)
             flags = "--column", "user", "--time", "at", "--every", f"{EVENTS_A_STEP}s", "--live"
-            run = processes.run(processes.scan(events, *flags, "--state", state), cores=1)
+            run = processes.run(processes.scan(events, *flags, "--state", state))
             size = state.stat().st_size
         rows = run.output.splitlines()
         total = sum(run._replace(output=row).report["total"] for row in rows)
         check("the events in all rows", total, count * EVENTS_A_STEP)
         first = first or run.peak_mb
-        costs = f"{size / 1e3:,.0f}", f"{1e3 * run.seconds / len(rows):.2f}"
-        print_row(f"{count:,}", f"{run.peak_mb:.0f}", f"{run.peak_mb / first:.2f}", *costs)
+        print_row(
+            f"{count:,}", f"{run.peak_mb:.0f}", f"{run.peak_mb / first:.2f}", f"{size / 1e3:,.0f}"
+        )
