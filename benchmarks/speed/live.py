@@ -35,7 +35,7 @@ def main(steps: tuple[int, ...] = (10_000, 100_000)) -> None:
             events, state = Path(folder, "events.jsonl"), Path(folder, "state")
             write_events(events, count)
             flags = "--column", "user", "--time", "at", "--every", f"{EVENTS_A_STEP}s", "--live"
-            run = processes.run(processes.scan(events, *flags, "--state", state))
+            run = processes.run(processes.scan(events, *flags, "--state", state), cores=2)
             size = state.stat().st_size
         rows = run.output.splitlines()
         total = sum(run._replace(output=row).report["total"] for row in rows)
