@@ -59,7 +59,7 @@ class _Job(NamedTuple):
     groupers: list[str]
     compound_groups: bool
     empty: RecursiveSketch
-    rule: KeyRule | None
+    rule: KeyRule | None = None
 
 
 @overload
