@@ -34,11 +34,11 @@ STRICT_ISO_C = "-std=c11 -Wpedantic -DRECSKETCH_PLAIN_C"
 
 
 def environment(**variables: str) -> dict[str, str]:
-    """One in which nothing of the checkout is importable."""
+    """One in which nothing of the checkout is importable, and OpenBLAS asks the CPU what it is."""
     inherited = {
         name: value
         for name, value in os.environ.items()
-        if name != "PYTHONPATH" and not name.startswith("RECSKETCH_")
+        if name not in ("PYTHONPATH", "OPENBLAS_CORETYPE") and not name.startswith("RECSKETCH_")
     }
     return inherited | variables
 
