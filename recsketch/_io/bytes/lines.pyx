@@ -3,13 +3,10 @@
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from recsketch._io.bytes.ascii cimport CR, LF, SPACE, TAB
 from recsketch._keys.polynomial cimport load_word
 
 cdef enum:
-    TAB = 9
-    LF = 10
-    CR = 13
-    SPACE = 32
     # So that a run's count fits a byte, which lets the compiler work on a vector of bytes at once.
     RUN = 240
 

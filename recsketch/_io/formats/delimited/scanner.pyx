@@ -8,6 +8,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
+from recsketch._io.bytes.ascii cimport BACKSLASH, CR, LF, QUOTE, SPACE, TAB
 from recsketch._kernels.hash.field cimport trailing_zeros
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.polynomial cimport load_word
@@ -17,12 +18,6 @@ from weakref import finalize
 from numpy import empty, frombuffer, int32, intp, uint8, zeros
 
 cdef enum:
-    TAB = 9
-    LF = 10
-    CR = 13
-    SPACE = 32
-    QUOTE = 34
-    BACKSLASH = 92
     STRIDE = 64
     WORD_BYTES = 8192  # a bit for each value of word_bit
 

@@ -8,6 +8,7 @@ from cpython.conversion cimport PyOS_string_to_double
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, strncmp
 
+from recsketch._io.bytes.ascii cimport BACKSLASH, CR, LF, QUOTE, SPACE, TAB
 from recsketch._kernels.hash.field cimport trailing_zeros
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.polynomial cimport load_word, put_utf8
@@ -24,12 +25,6 @@ cpdef enum Kind:
     NESTED
 
 cdef enum:
-    TAB = 9
-    LF = 10
-    CR = 13
-    SPACE = 32
-    QUOTE = 34
-    BACKSLASH = 92
     DEEPEST = 64
     LONGEST_INTEGER = 640  # Python may be set to refuse a longer one
     # In place of a field: the record, which is the parent of the outer fields, or an unwanted one.

@@ -4,13 +4,12 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memchr, memcpy
 
+from recsketch._io.bytes.ascii cimport LF, SPACE
 from recsketch._keys.buffers cimport data_of
 
 from numpy import empty, uint8
 
 cdef enum:
-    LF = 10
-    SPACE = 32
     BREAK = 0  # stands for a letter other than A, C, G, T and U, and for the start of a record
 
 cdef enum Place:

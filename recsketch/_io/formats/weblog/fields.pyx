@@ -4,6 +4,7 @@ cimport cython
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcmp, memset
 
+from recsketch._io.bytes.ascii cimport BACKSLASH, CR, LF, QUOTE, SPACE
 from recsketch._kernels.hash.field cimport trailing_zeros
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.polynomial cimport load_word
@@ -18,12 +19,7 @@ cpdef enum Slot:
     LINE, MATCHED, METHOD, PATH, FIELDS
 
 cdef enum:
-    LF = 10
-    CR = 13
-    SPACE = 32
-    QUOTE = 34
     DASH = 45
-    BACKSLASH = 92
     NOWHERE = -1
     ABSENT = -1
     LONGEST_NUMBER = 17  # digits, which keeps it below the largest weight
