@@ -51,8 +51,7 @@ def run_together(*jobs):
         for thread in threads:
             thread.start()
         for thread in threads:
-            thread.join(300)
-            assert not thread.is_alive(), "deadlock"
+            thread.join()  # After a deadlock, pytest's faulthandler shows every stack.
     finally:
         sys.setswitchinterval(interval)
     if errors:

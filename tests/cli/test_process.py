@@ -3,7 +3,6 @@
 import gzip
 import json
 import os
-import select
 import signal
 import sys
 from pathlib import Path
@@ -94,7 +93,7 @@ def test_a_signal_on_a_pipe_reports_all_that_was_written(shell, name):
         process.stdin.write(b"key\n" * 1_000_000)  # returns once the scan is under way
         process.stdin.flush()
         process.send_signal(getattr(signal, name))
-        assert process.wait(60) == 130
+        assert process.wait() == 130
         total, notes = json.load(process.stdout)["total"], process.stderr.read()
     assert 1_000_000 == total == RecursiveSketch.load("out.partial").total
     assert b"interrupted" in notes and b"out.partial" in notes
@@ -111,7 +110,6 @@ def test_a_saved_sketch_and_data_from_a_pipe(shell):
 def read_until(terminal, text):
     shown = b""
     while text not in shown:
-        assert select.select([terminal], [], [], 30)[0], shown
         shown += os.read(terminal, 4096)
     return shown
 
@@ -131,7 +129,7 @@ def test_progress_goes_to_a_terminal_on_standard_error(shell, terminal, without)
     with shell.spawn("scan", "-", "--json", **options) as process:
         process.stdin.write(b"key\n" * 1_000_000)
         assert b" MB" in read_until(terminal[0], b"standard input") + read_until(terminal[0], b"MB")
-        assert process.communicate(timeout=60)[0].startswith(b'{"total": 1000000,')
+        assert process.communicate()[0].startswith(b'{"total": 1000000,')
 
 
 @posix_only
