@@ -4,6 +4,7 @@ import importlib
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -12,22 +13,30 @@ from recsketch._core import State
 from recsketch._errors import InputError, InputWarning
 from recsketch._estimator.pairs.keys import PairKeys
 from recsketch._estimator.pairs.kinds import INTEGERS, NUMBERS, kinds_of
-from recsketch._io.request import Chunk, Request
+from recsketch._io.request import Request
 from recsketch._scan.counting import key_task
 from recsketch._scan.join_cells import CodeSet
 from recsketch._scan.join_keys import KeyRule
 from recsketch._scan.options import make_request
-from recsketch._scan.parallel import Task
 from recsketch._scan.tables import can_read_twice, open_pass
 from recsketch.sketch import RecursiveSketch
 
 _CLUSTERS = {"dask": "recsketch.dask", "pyspark": "recsketch.spark"}
-_NOT_FOR_JOINS = ("column", "by", "time", "every", "keep", "each_column", "sketch_bytes")
+_NOT_FOR_JOINS = (
+    "column",
+    "by",
+    "time",
+    "every",
+    "keep",
+    "each_column",
+    "sketch_bytes",
+    "key_rule",
+)
 _EXACT_BYTES_PER_KEY = 64
 
 
 class Side:
-    """`sketch` is None until the side has been read."""
+    """`sketch` is None until the side has been read. `notes` are of the reading that made it."""
 
     def __init__(self, place: int, side: object, options: Mapping[str, Any]) -> None:
         self.name = f"side {place + 1}"
@@ -35,6 +44,7 @@ class Side:
         self.with_integers: set[int] = set()
         self.with_others: set[int] = set()
         self.numeric: frozenset[int] = frozenset()
+        self.notes: list[Warning | str] = []
         self.source, self.repeatable, self.width = None, False, 0
         if self.sketch is not None:
             return
@@ -60,14 +70,14 @@ class Side:
             weight = self._options.get("weight")
             done: RecursiveSketch = front._side(self.source, self._columns, weight, empty, rule)
             return done
-        sketch, request = empty.copy(), make_request(self._options)
-
-        def prepare(chunk: Chunk) -> Task:
-            keys = {name: rule.of_key(values) for name, values in chunk.keys.items()}
-            return key_task(sketch._state, request.threads > 1, chunk._replace(keys=keys))
-
+        sketch, request = empty.copy(), make_request({**self._options, "key_rule": rule.of_key})
+        prepare = partial(key_task, sketch._state, request.threads > 1)
         status = self._options.get("status")
-        return open_pass(self.source, request, prepare, status).run(lambda: sketch)
+        with warnings.catch_warnings(record=True, action="always", category=InputWarning) as notes:
+            open_pass(self.source, request, prepare, status).run(lambda: sketch)
+        if rule.listed is None:
+            self.notes = [note.message for note in notes]
+        return sketch
 
     def read_first(self, empty: RecursiveSketch, numeric: frozenset[int]) -> None:
         rule = KeyRule(numeric)
@@ -78,10 +88,8 @@ class Side:
         self.with_others = others if self._cluster else rule.with_others
 
     def read_again(self, empty: RecursiveSketch, listed: CodeSet | None) -> RecursiveSketch:
-        before, rule = self.sketch, KeyRule(self.numeric, listed)
+        before, after = self.sketch, self.read(empty, KeyRule(self.numeric, listed))
         assert before is not None
-        with warnings.catch_warnings(action="ignore", category=InputWarning):  # They have come.
-            after = self.read(empty, rule)
         weighted = self._options.get("weight") is not None
         if not weighted and after.total + after.missing != before.total + before.missing:
             raise InputError(f"{self.name} had other rows when it was read again")
@@ -111,6 +119,8 @@ def first_pass(sides: Sequence[Side], empty: RecursiveSketch) -> list[RecursiveS
             side.sketch = side.read_again(empty, None)
         elif unconverted & side.with_integers:
             _note(f"{side.name} cannot be read again, so any text among its integers stays text")
+        for note in side.notes:
+            warnings.warn(note, stacklevel=3)
     return [side.sketch for side in sides if side.sketch is not None]
 
 

@@ -146,6 +146,24 @@ def test_text_among_a_sides_own_integers_meets_them(step):
     assert join(*[table([1, "1"]), table(["1"])][::step]).rows == 2
 
 
+def mixed_folder(folder, cells):
+    (folder / "a.csv").write_text("k,n\n" + "".join(f"{cell},x\n" for cell in cells))
+    pl.DataFrame({"k": [1, 2], "n": ["x", "x"]}).write_parquet(folder / "b.parquet")
+    return folder
+
+
+@pytest.mark.parametrize("key", ["k", ["k", "n"]])
+@pytest.mark.parametrize("other", [[1, 2], ["1", "2"]])
+def test_text_meets_the_integers_of_its_folder_without_a_note(files, tmp_path, key, other):
+    sides = (mixed_folder(tmp_path, [1, 1, 3]), key), ({"k": other, "n": ["x", "x"]}, key)
+    assert (files.run(join, *sides).rows, files.notes) == (4, "")
+
+
+def test_words_beside_the_integers_of_a_folder_get_one_note(files, tmp_path):
+    found = files.run(join, (mixed_folder(tmp_path, ["ash", "elm"]), "k"), ({"k": [1]}, "k"))
+    assert found.rows == 1 and files.notes.count("never match") == 1
+
+
 def test_a_false_claim_of_unique_keys_is_not_used():
     facts = sketched(shuffled(law(1.1, 1)), 0, "32KiB")
     with pytest.warns(InputWarning, match="keys repeat in side 2"):

@@ -48,6 +48,8 @@ class Request:
     """Each column is counted by itself. Without `column`, all of them are."""
     sketch_bytes: int = 0
     """The size of the sketch, if a reader may hold keys back until its input ends."""
+    key_rule: Callable[[Any], Any] | None = None
+    """Gives the keys that a join makes of a column."""
     partitions: Mapping[str, str | None] = field(default_factory=dict)
     """The columns that the input's `name=value` folders give it."""
 

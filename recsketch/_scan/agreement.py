@@ -16,6 +16,7 @@ from recsketch._io.columns.derived import Coded, compound
 from recsketch._io.request import Chunk, Request
 from recsketch._keys.containers.choice import open_container
 from recsketch._keys.containers.lazy import LazyRun, TextColumn
+from recsketch._scan.join_keys import JoinKeys
 from recsketch._update import add_all
 
 _SAMPLE_KEYS = 16
@@ -80,7 +81,8 @@ class Agreement:
 
 def sampled_kinds(keys: Any) -> set[Kind]:
     """Judged by a few of the keys. Empty if all are missing."""
-    if isinstance(keys, LazyRun) or (isinstance(keys, TextColumn) and not _has_integers(keys)):
+    is_run = isinstance(keys, LazyRun) and not isinstance(keys, JoinKeys)
+    if is_run or (isinstance(keys, TextColumn) and not _has_integers(keys)):
         return {TEXT}
     sample = Holder()
     state = sample._state = State(LEAST_MEMORY, 0)

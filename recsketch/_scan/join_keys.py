@@ -40,7 +40,7 @@ class KeyRule:
             if not self.numeric and "str" in name:
                 self.with_others.add(0)
                 return column
-        return _Keys(self, columns, valid)
+        return JoinKeys(self, columns, valid)
 
     def of_key(self, keys: Any) -> Any:
         """For the key of a chunk, whose columns have been made one."""
@@ -48,7 +48,7 @@ class KeyRule:
         return self.of_columns(keys.parts if isinstance(keys, Tuples) else [keys], valid)
 
 
-class _Keys(LazyRun):
+class JoinKeys(LazyRun):
     def __init__(self, rule: KeyRule, columns: Sequence[Any], valid: Mask | None) -> None:
         self._rule, self._columns, self._valid = rule, columns, valid
 

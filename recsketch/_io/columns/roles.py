@@ -48,6 +48,8 @@ class Roles:
             valid = present if valid is None else valid & present
         if valid is not None and not valid.all():
             keys = {name: Masked(values, valid) for name, values in keys.items()}
+        if rule := self._request.key_rule:
+            keys = {name: rule(values) for name, values in keys.items()}
         if times is not None:
             times = self._times(_plain(times), chunk.place)
         return chunk._replace(keys=keys, weights=weights, times=times)
