@@ -2,9 +2,11 @@
 
 import gzip
 import json
+import os
 import random
 import signal
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,7 +14,7 @@ import pytest
 from naive_formats.captures import ipv4, pcap
 
 from recsketch import GroupedSketch, RecursiveSketch, WindowedSketch
-from recsketch._io.bytes import source
+from recsketch._io.bytes import pipes, source
 from recsketch._scan import arrivals
 
 NOON = 1_740_830_400
@@ -260,3 +262,38 @@ def test_a_checkpoint_that_fails_does_not_end_the_scan(follow):
     pieces = ["a\n", block, "b\n", lambda rows: Path("state").rmdir(), "c\n"]
     result = follow(pieces, "--state", "state", "--checkpoint", "0s")
     assert "not saved" in result.err and RecursiveSketch.load("state").total == 3
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+)
+def test_a_signal_ends_the_wait_on_a_silent_pipe(shell, monkeypatch, request, name):
+    """The process signals itself: on Windows another could do so only through a console."""
+
+    def arrived(*arguments):
+        if (piece := pipes.arrived(*arguments)) is None and not pipes.Stop.pending:
+            signal.raise_signal(number)
+        return piece
+
+    number = getattr(signal, name)
+    request.addfinalizer(partial(signal.signal, number, signal.signal(number, signal.SIG_DFL)))
+    monkeypatch.setattr(source, "arrived", arrived)
+    reading, writing = os.pipe()
+    with open(reading) as stdin, open(writing, "wb", buffering=0) as writer:
+        monkeypatch.setattr("sys.stdin", stdin)
+        writer.write(events(*range(100)).encode())
+        result = shell.run("scan", *LIVE, "--state", "state")
+    assert result.status == 130 and [row["total"] for row in rows_of(result.out)] == [60]
+    assert WindowedSketch.load("state").total == 100
+
+
+def test_a_process_whose_reader_has_left_ends_quietly_and_keeps_its_state(shell):
+    with shell.spawn("scan", *LIVE, "--state", "state") as process:
+        process.stdin.write(events(*range(100)).encode())
+        process.stdin.flush()
+        assert json.loads(process.stdout.readline())["total"] == 60
+        process.stdout.close()
+        process.stdin.write(events(*range(100, 131)).encode())
+        process.stdin.flush()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    assert WindowedSketch.load("state").total == 131

@@ -11,7 +11,6 @@ import pyarrow as pa
 import pytest
 
 from recsketch import RecursiveSketch
-from recsketch._io.bytes.pipes import arrived
 
 EXTRAS = ("pyarrow", "rich", "matplotlib", "pandas")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and a pty")
@@ -52,17 +51,6 @@ def test_diff_reads_a_named_pipe_once(shell):
     with shell.spawn("diff", shell.write("keys", "a\n"), "pipe", "--json") as process:
         Path("pipe").write_text("a\nb\n")
         assert json.load(process.stdout)["after"] == 2
-
-
-@posix_only
-def test_a_pipe_that_does_not_block_is_waited_for():
-    ends = os.pipe()
-    os.set_blocking(ends[0], False)
-    with open(ends[0], "rb") as pipe:
-        assert arrived(pipe, 10, 0) is None
-        os.write(ends[1], b"key")
-        os.close(ends[1])
-        assert (arrived(pipe, 10), arrived(pipe, 10)) == (b"key", b"")
 
 
 @pytest.mark.parametrize("command", [("scan", "-"), ("merge", "-")])
