@@ -51,7 +51,7 @@ def parse(data):
         at += struct.calcsize("<" + layout)
         return struct.unpack_from("<" + layout, data, at - struct.calcsize("<" + layout))
 
-    names = "magic version size memory seed share log_bytes groups sketches"
+    names = "magic version size memory seed quota log_bytes groups sketches"
     saved = dict(zip(names.split(), take("8sIQQQQQII"), strict=True))
     if saved["magic"] == b"\x89RSW\r\n\x1a\n" and saved["version"] == 1:
         names = "every keep late untimed events now first since_ahead waiting"

@@ -51,7 +51,7 @@ WINDOW = 2.5
 """A count is within this many deviations of its frequency 99 times in 100."""
 
 BEYOND_WINDOWS = 1.1
-"""The blur of a step grows by this factor for the other counts."""
+"""The blur of a discontinuity grows by this factor for the other counts."""
 
 AGREEMENT = 1.5
 """A value within this many deviations of the base's stays as it is.

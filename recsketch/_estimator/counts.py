@@ -85,7 +85,7 @@ class VisibleKeys:
         weights = shared / (shared + typical)
 
         # The error of a fitted count is symmetric, so it is the better point to expand u around.
-        # A count that it takes out of sight stops just there, where no core has a share of it.
+        # A count that it takes out of sight stops just there, where it is in no core.
         least = np.maximum(levels.visible[level] // 1, 1)
         moves = np.maximum(signs * weights * fits, least - np.abs(counts))
         moves = signs * np.rint(moves).astype(np.int64)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from recsketch._estimator.discontinuities import count_bands, estimate_any_sum
 from recsketch._estimator.heavy import luckiest, margin_among, widened
 from recsketch._estimator.levels import Floats, Integers
 from recsketch._estimator.sample import Sample
-from recsketch._estimator.steps import count_bands, estimate_any_sum
 from recsketch._estimator.sums import clamped, estimate_sum, exactly, terms_of
 from recsketch.estimate import Estimate
 from recsketch.recursion import Trace

@@ -151,7 +151,7 @@ cdef void invert(double matrix[SLOTS][SLOTS], int size) noexcept nogil:
 cdef double fit(
     Bucket* bucket, double threshold, double ramp_width, Reading* readings
 ) noexcept nogil:
-    """Fit the counts by least squares, and then put the share outside the core back in the cells.
+    """Fit the counts by least squares, and then put the part outside the core back in the cells.
 
     Whether a key near the threshold is held depends on its overlaps, so to take it out of the
     cells would bias its neighbours. Returns what to add to the cells' energy to leave these keys
@@ -163,7 +163,7 @@ cdef double fit(
     cdef double estimates[SLOTS]
     cdef double outside[SLOTS]  # the part of a fitted count that is not in the core
     cdef double slopes[SLOTS]   # how the other part changes with the count
-    cdef double count, x, share, crosstalk, adjustment = 0
+    cdef double count, x, member, crosstalk, adjustment = 0
     cdef Reading* reading
     for i in range(keys):
         estimates[i] = estimate_of(bucket, i)
@@ -177,10 +177,10 @@ cdef double fit(
             readings[i].fit += inverse[i][j] * estimates[j]
         add_column(bucket.cells, bucket.plus[i], bucket.minus[i], -readings[i].fit)
         count = bucket.counts[i] + readings[i].fit
-        x = min(max((fabs(count) / threshold - 1) / ramp_width, 0.0), 1.0)  # as in shares.py
-        share = x * x * (3 - 2 * x)
-        outside[i] = (1 - share) * count
-        slopes[i] = share + 6 * x * (1 - x) * (1 / ramp_width + x)
+        x = min(max((fabs(count) / threshold - 1) / ramp_width, 0.0), 1.0)  # as in membership.py
+        member = x * x * (3 - 2 * x)
+        outside[i] = (1 - member) * count
+        slopes[i] = member + 6 * x * (1 - x) * (1 / ramp_width + x)
     cdef double noise = energy_of(bucket.cells) / (CELLS - 1 - keys)
     for i in range(keys):
         reading = readings + i

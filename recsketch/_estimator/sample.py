@@ -10,8 +10,8 @@ from recsketch._core import State
 from recsketch._estimator import constants
 from recsketch._estimator.counts import Errors, VisibleKeys
 from recsketch._estimator.levels import Floats, Integers, Levels, Positions, proves_negative
+from recsketch._estimator.membership import coefficients, cores_of, ramp, ramp_slopes, variances
 from recsketch._estimator.regression import Regression
-from recsketch._estimator.shares import coefficients, cores_of, ramp, ramp_slopes, variances
 from recsketch._state import readout
 from recsketch.recursion import Core, Trace, recursive_sum, trace_sum
 
@@ -24,7 +24,7 @@ class Noisy(NamedTuple):
     sizes: Integers
     keys: Floats
     """How many keys the class has, and how many it stands for."""
-    shares: Floats
+    membership: Floats
     """m_j in the core of its own depth."""
     coefficients: Floats
     slopes: Floats
@@ -83,22 +83,22 @@ class Sample:
 
     def _recur(self, levels: Levels, depths: Positions, rows: Positions) -> Floats:
         """Set `keys` from the base and the visible keys. Returns the variance of each."""
-        # No core has a share of the lighter frequencies, so each level just doubles their keys.
+        # The lighter frequencies are in no core, so each level just doubles their keys.
         times = 2.0**self.base_depth
         self.keys, self.key_variances = times * self.in_base, np.full(len(self.counts), times - 1)
         is_heavy = np.abs(self.counts) > self.visible[-1]
         counts, columns = self.counts[is_heavy], np.cumsum(is_heavy) - 1
-        shares = ramp(counts, self.thresholds)
+        membership = ramp(counts, self.thresholds)
         losses = np.array([levels.loss_at(depth, counts) for depth in range(self.base_depth)])
         places = (depths * len(counts) + columns[rows])[is_heavy[rows]]
-        table = np.bincount(places, minlength=shares.size)
-        keys = table.reshape(shares.shape) / (1 - losses)
-        self._cores, self._is_heavy = cores_of(shares, keys, self.in_base[is_heavy]), is_heavy
+        table = np.bincount(places, minlength=membership.size)
+        keys = table.reshape(membership.shape) / (1 - losses)
+        self._cores, self._is_heavy = cores_of(membership, keys, self.in_base[is_heavy]), is_heavy
         self.keys[is_heavy] = recursive_sum(self.in_base[is_heavy], self._cores)
-        self.key_variances[is_heavy] = variances(shares)
+        self.key_variances[is_heavy] = variances(membership)
         spread: Floats = self._found * self.multiples(self.counts) * self.key_variances
         if losses.any():
-            counted = coefficients(shares)
+            counted = coefficients(membership)
             spread[is_heavy] += _variances_of_loss(counted * keys * losses, counted).sum(axis=0)
         return spread
 
@@ -115,14 +115,14 @@ class Sample:
         rows, depths = np.divmod(classes, self.base_depth)
         sizes, counts = np.bincount(members), self.counts[rows]
         errors = Errors._make(np.bincount(members, column) for column in seen.errors)
-        shares, own = ramp(counts, self.thresholds), (depths, np.arange(len(rows)))
-        times = coefficients(shares)[own]
+        membership, own = ramp(counts, self.thresholds), (depths, np.arange(len(rows)))
+        times = coefficients(membership)[own]
         return Noisy(
             rows,
             counts,
             sizes,
             np.maximum(times * sizes, 0),
-            shares[own],
+            membership[own],
             times,
             coefficients(ramp_slopes(counts, self.thresholds))[own],
             np.maximum(np.sqrt(errors.count_variances / sizes), 0.5),
@@ -137,7 +137,7 @@ class Sample:
         noisy, errors, excess = self.noisy, self.noisy.errors, self.keys - self._found
         shifts = (noisy.coefficients - 1) * errors.shifts + noisy.slopes * errors.squares
         total = unseen_total - excess @ self.counts - (shifts + errors.shifts).sum()
-        energy = seen.energy + (1 - noisy.shares) @ errors.energies - excess @ self.counts**2
+        energy = seen.energy + (1 - noisy.membership) @ errors.energies - excess @ self.counts**2
         energy -= 2 * shifts @ noisy.counts + (noisy.coefficients - 1) @ errors.squares
         return np.array([total, energy])
 

@@ -35,7 +35,7 @@ def clamped(estimate: Estimate, least: float, most: float = math.inf) -> Estimat
 
 
 def reach(variance: Numbers, jump: Numbers | float, z: float) -> Numbers:
-    """How far an interval goes to one side, if the sum moves in steps of `jump`.
+    """How far an interval goes to one side, if the sum moves by `jump` at a time.
 
     This is the score interval of a Poisson count: a sum that came out too low has also too low a
     variance, and one of no keys at all has none.
@@ -68,15 +68,17 @@ def estimate_sum(sample: Sample, g: Function, z: float, probes: Floats = NO_PROB
 def terms_of(sample: Sample, g: Function, z: float, probes: Floats = NO_PROBES) -> Terms:
     noisy, errors, regression = sample.noisy, sample.noisy.errors, sample.regression
     unseen, multiples = sample.unseen(probes, z)
-    steps = np.maximum(np.minimum(np.rint(noisy.deviations), np.abs(noisy.counts) - 1), 1)
-    tried = g(np.concatenate([sample.counts, unseen, noisy.counts + steps, noisy.counts - steps]))
+    spacings = np.maximum(np.minimum(np.rint(noisy.deviations), np.abs(noisy.counts) - 1), 1)
+    tried = g(
+        np.concatenate([sample.counts, unseen, noisy.counts + spacings, noisy.counts - spacings])
+    )
     size, end = len(sample.counts), len(sample.counts) + len(unseen)
     values, at_unseen, (up, down) = tried[:size], tried[size:end], tried[end:].reshape(2, -1)
 
     fit = regression.fit @ values
     a, b = fit.tolist()
-    slopes = (up - down) / (2 * steps)
-    curvatures = (up + down - 2 * values[noisy.rows]) / steps**2
+    slopes = (up - down) / (2 * spacings)
+    curvatures = (up + down - 2 * values[noisy.rows]) / spacings**2
     value = {
         "recursion": float(sample.keys @ values),
         "shift": float(noisy.coefficients @ (errors.shifts * slopes)),
@@ -105,7 +107,7 @@ def terms_of(sample: Sample, g: Function, z: float, probes: Floats = NO_PROBES) 
     }
 
     whole = sum(variance.values())
-    # The typical step of the sum, signed, from its third cumulant.
+    # The typical jump of the sum, signed, from its third cumulant.
     typical = float(sampling @ (rests * sample.key_variances)) / whole if whole else 0.0
     jumps = {
         "typical": np.array([typical]),

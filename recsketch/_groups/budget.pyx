@@ -1,7 +1,7 @@
 """Keeps a store within its cap.
 
 A group is exact in its log until that outgrows `longest_log`, and is then poured into a State whose
-cap is the store's share. When all groups together pass the cap, the share halves until they fit
+cap is the store's quota. When all groups together pass the cap, the quota halves until they fit
 with room to spare, and the groups above it fold. Groups under 16 KiB never fold.
 """
 
@@ -24,7 +24,7 @@ from recsketch._arguments import LEAST_MEMORY
 from recsketch._core import State
 from recsketch._groups.store import GroupsDoNotFit
 
-cdef uint64_t LEAST_SHARE = LEAST_MEMORY
+cdef uint64_t LEAST_QUOTA = LEAST_MEMORY
 
 cdef enum:
     SHORTEST_DUE = 512       # compacting a shorter log would cost more in overhead than it saves
@@ -101,7 +101,7 @@ cdef settle_touched(Store store, NetCounts* net, const uint8_t* leaving):
 
 
 cdef inline size_t longest_log(Store store) noexcept:
-    return min(store.share, max(store.memory // LOG_PARTS, LEAST_SHARE))
+    return min(store.quota, max(store.memory // LOG_PARTS, LEAST_QUOTA))
 
 
 cdef size_t compact_size(const NetCounts* net) noexcept:
@@ -119,7 +119,7 @@ cdef settle(Store store, NetCounts* net, size_t number):
     cdef size_t size = compact_size(net) if shorter else before
     if group.flags & SKETCHED or size > limit:
         pour_log(store, net, number)
-        group.due = <uint32_t>(name + min(store.share // 4, <uint64_t>LONGEST_QUEUE))
+        group.due = <uint32_t>(name + min(store.quota // 4, <uint64_t>LONGEST_QUEUE))
     else:
         if shorter:
             rewrite(&store.directory, group, net, size)
@@ -144,10 +144,10 @@ cdef pour_log(Store store, NetCounts* net, size_t number):
     cdef Group* group = store.directory.groups + number
     if not group.flags & SKETCHED:
         # An exact State is several times its log. Many new ones must not pass the cap together.
-        while store.share > max(LEAST_SHARE, store.memory // <uint64_t>(len(store.states) + 1)):
-            store.share //= 2
+        while store.quota > max(LEAST_QUOTA, store.memory // <uint64_t>(len(store.states) + 1)):
+            store.quota //= 2
             store.fold()
-        store.set_state(number, State(store.share, store.seed))
+        store.set_state(number, State(store.quota, store.seed))
     state = store.states[number]
     cdef size_t before = charge(state)
     # The kernel lets other threads run, and one that forks must not find the rows in both places.
@@ -159,13 +159,13 @@ cdef pour_log(Store store, NetCounts* net, size_t number):
     resize_log(&store.directory, group, group.used)
 
 
-cdef inline size_t size_under(const Group* group, size_t log_size, size_t share) noexcept:
-    """The bytes of a group without a State, if no group may be larger than `share`."""
+cdef inline size_t size_under(const Group* group, size_t log_size, size_t quota) noexcept:
+    """The bytes of a group without a State, if no group may be larger than `quota`."""
     cdef size_t name
-    if log_size > share:
+    if log_size > quota:
         name = name_size(group)
-        if log_size - name > share:
-            return footprint(name) + share
+        if log_size - name > quota:
+            return footprint(name) + quota
     return footprint(log_size)
 
 
@@ -181,12 +181,12 @@ cdef (size_t, size_t) least_need(Store store, NetCounts* net, const uint8_t* lea
             continue
         group, count = store.directory.groups + number, count + 1
         if group.flags & SKETCHED:
-            needed += footprint(name_size(group)) + LEAST_SHARE
+            needed += footprint(name_size(group)) + LEAST_QUOTA
             continue
         size = group.used
         if net != NULL and group.flags & DIRTY and compact_group(net, group):
             size = name_size(group) + compact_size(net)
-        needed += size_under(group, size, LEAST_SHARE)
+        needed += size_under(group, size, LEAST_QUOTA)
     return count, needed + index_bytes(count)
 
 
@@ -199,15 +199,15 @@ def least_bytes(Store store not None):
         free_net(&net)
 
 
-cdef size_t nbytes_under(Store store, uint64_t share) except? 0:
-    """What `nbytes` would be at most, with this share and no spare capacity."""
+cdef size_t nbytes_under(Store store, uint64_t quota) except? 0:
+    """What `nbytes` would be at most, with this quota and no spare capacity."""
     cdef size_t number, total = FIXED_BYTES + index_bytes(store.directory.count)
     cdef const Group* group
     for number in range(store.directory.count):
         group = store.directory.groups + number
-        total += size_under(group, group.used, share)
+        total += size_under(group, group.used, quota)
     for state in store.states.values():
-        total += share if state.memory > share else charge(state)
+        total += quota if state.memory > quota else charge(state)
     return total
 
 
@@ -217,20 +217,20 @@ cdef tighten(Store store, NetCounts* net):
     cdef Group* group
     for number in range(store.directory.count):
         group = store.directory.groups + number
-        if group.flags & DIRTY or group.used > store.share:
+        if group.flags & DIRTY or group.used > store.quota:
             settle(store, net, number)
         resize_log(&store.directory, group, group.used)
 
 
 cdef make_room(Store store, NetCounts* net):
     tighten(store, net)
-    cdef size_t least = nbytes_under(store, LEAST_SHARE)
+    cdef size_t least = nbytes_under(store, LEAST_QUOTA)
     # A quarter of what the large groups could have stays free, or every update would lead here.
     cdef size_t target = store.memory - (store.memory - min(least, store.memory)) // 4
     if store.size() <= target:
         return
-    while store.share > LEAST_SHARE and nbytes_under(store, store.share) > target:
-        store.share //= 2
+    while store.quota > LEAST_QUOTA and nbytes_under(store, store.quota) > target:
+        store.quota //= 2
     store.fold()
     tighten(store, net)
 
@@ -259,5 +259,5 @@ cdef drop(Store store, const uint8_t* leaving):
     reindex(directory, kept)
     reserve_groups(directory, kept)
     # A burst that has passed must not keep the later groups small for ever.
-    if 4 * store.size() < store.memory and 2 * store.share <= store.memory:
-        store.share *= 2
+    if 4 * store.size() < store.memory and 2 * store.quota <= store.memory:
+        store.quota *= 2

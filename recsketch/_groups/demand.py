@@ -25,7 +25,7 @@ def demand(store: Store, reader: RowReader) -> GroupsDoNotFit:
             left = left[len(trial.append(names.take(left), keys.take(left), some_weights)) :]
             dropped = None
             while True:
-                trial.share = LEAST_MEMORY
+                trial.quota = LEAST_MEMORY
                 try:
                     budget.commit(trial, None, dropped)
                     break

@@ -20,7 +20,7 @@ ctypedef struct Undo:
 cdef class Store:
     cdef Directory directory
     cdef readonly uint64_t memory, seed
-    cdef public uint64_t share
+    cdef public uint64_t quota
     cdef readonly KeyCoder coder
     cdef readonly dict states
     cdef size_t state_bytes

@@ -140,11 +140,11 @@ cdef size_t number_rows(
 @cython.final
 @cython.auto_pickle(False)
 cdef class Store:
-    """Groups by number. `states` has a State for each large one, whose cap is `share` at most."""
+    """Groups by number. `states` has a State for each large one, whose cap is `quota` at most."""
 
     def __cinit__(self, uint64_t memory, uint64_t seed):
         self.memory, self.seed, self.coder, self.states = memory, seed, KeyCoder(seed), {}
-        self.share = 1 << (<object>memory).bit_length() - 1
+        self.quota = 1 << (<object>memory).bit_length() - 1
         self.directory.secret, self.swept[0] = SECRET, INT64_MAX
         reserve_groups(&self.directory, 0)
         reindex(&self.directory, 0)
@@ -237,10 +237,10 @@ cdef class Store:
         """Add the rows of another store. States are replaced and not changed, for a rollback."""
         cdef size_t number
         cdef const Group* group
-        if other.states or other.share < self.share:
-            self.before_merge = dict(self.states), self.state_bytes, self.share
+        if other.states or other.quota < self.quota:
+            self.before_merge = dict(self.states), self.state_bytes, self.quota
         self.add_weight(other.absolute_weight)
-        self.share = min(self.share, other.share)
+        self.quota = min(self.quota, other.quota)
         for number in range(other.directory.count):
             group = other.directory.groups + number
             mine = self.add_log(group.log, group.used)
@@ -251,10 +251,10 @@ cdef class Store:
             self.fold()
 
     cdef fold(self):
-        """Bring every State down to the share."""
+        """Bring every State down to the quota."""
         for number, state in list(self.states.items()):
-            if state.memory > self.share:
-                self.set_state(number, state.folded(self.share))
+            if state.memory > self.quota:
+                self.set_state(number, state.folded(self.quota))
 
     cdef int add_weight(self, uint64_t absolute_weight) except -1:
         """A missing value weighs 1, so that no count of any kind can overflow."""
@@ -331,7 +331,7 @@ cdef class Store:
             free_log(directory, directory.groups + i)
         directory.count, self.absolute_weight = self.committed_groups, self.committed_weight
         if self.before_merge:
-            self.states, self.state_bytes, self.share = self.before_merge
+            self.states, self.state_bytes, self.quota = self.before_merge
         self.journal_count, self.swept[0] = 0, INT64_MAX
         self.forget_journal()
         if directory.count < count:
@@ -364,7 +364,7 @@ cdef class Store:
         reindex(directory, count)
         for number, state in self.states.items():
             twin.set_state(number, state.copy())
-        twin.share, twin.absolute_weight = min(twin.share, self.share), self.committed_weight
+        twin.quota, twin.absolute_weight = min(twin.quota, self.quota), self.committed_weight
         twin.forget_journal()
         return twin
 

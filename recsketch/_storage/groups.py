@@ -35,7 +35,7 @@ _MOST_EVENTS = 2**62  # only a sketch merged with itself over and over gets here
 class _Header(NamedTuple):
     memory: int
     seed: int
-    share: int
+    quota: int
     log_bytes: int
     groups: int
     sketches: int
@@ -44,7 +44,7 @@ class _Header(NamedTuple):
 def dump(store: Store, clock: Clock | None) -> bytes:
     sizes, logs = group_logs.compact_logs(store)
     header = _Header(
-        store.memory, store.seed, store.share, len(logs), len(sizes), len(store.states)
+        store.memory, store.seed, store.quota, len(logs), len(sizes), len(store.states)
     )
     parts: list[Any] = [_HEADER.pack(*header)]
     if clock:
@@ -100,8 +100,8 @@ class _Reader:
 
 def _build(reader: _Reader, timed: bool, is_old: bool) -> tuple[Store, Clock | None]:
     header = _Header(*reader.unpack(_HEADER))
-    share = header.share
-    if not LEAST_MEMORY <= share <= header.memory <= MOST_MEMORY or share.bit_count() != 1:
+    quota = header.quota
+    if not LEAST_MEMORY <= quota <= header.memory <= MOST_MEMORY or quota.bit_count() != 1:
         raise ValueError("its header is out of range")
     clock = _read_clock(reader, is_old, header.groups) if timed else None
     sizes = np.frombuffer(reader.take(4 * header.groups), "<u4").astype(np.uint32)
@@ -115,7 +115,7 @@ def _build(reader: _Reader, timed: bool, is_old: bool) -> tuple[Store, Clock | N
     if reader.rest:
         raise ValueError("there are bytes outside any section")
     store = Store(header.memory, header.seed)
-    store.share = share
+    store.quota = quota
     group_logs.restore(store, sizes, logs, states)
     budget.commit(store)
     if clock:

@@ -102,7 +102,7 @@ def test_the_bytes_are_as_documented():
     grouped = GroupedSketch("20KiB", 3)
     grouped.update([5, 5, 5, None], ["ab", None, "ab", 9], [40_000, 1, 1, -2])
     saved = parse(grouped.to_bytes())
-    assert [saved[field] for field in ("version", "memory", "seed", "share")] == [
+    assert [saved[field] for field in ("version", "memory", "seed", "quota")] == [
         1,
         20480,
         3,

@@ -16,25 +16,25 @@ from typing import NamedTuple
 import numpy as np
 
 from recsketch._estimator.levels import Floats, Integers, Positions
+from recsketch._estimator.membership import ramp
 from recsketch._estimator.pairs.keys import Side
-from recsketch._estimator.shares import ramp
 
 PairFunction = Callable[[Floats, Floats], Floats]
 
 
-def shares_of(side: Side, levels: Integers, counts: Floats) -> Floats:
+def membership_of(side: Side, levels: Integers, counts: Floats) -> Floats:
     """m_j in one stream, for keys at these rising levels."""
-    shares: Floats = (counts != 0).astype(np.float64)
+    membership: Floats = (counts != 0).astype(np.float64)
     end = levels.searchsorted(len(side.thresholds))
-    shares[:end] = ramp(counts[:end] / side.thresholds[levels[:end]], np.ones(1))[0]
-    return shares
+    membership[:end] = ramp(counts[:end] / side.thresholds[levels[:end]], np.ones(1))[0]
+    return membership
 
 
 class _Lines(NamedTuple):
-    """The keys that have a larger share in one stream, while the other stream is read."""
+    """The keys that have a larger membership in one stream, while the other stream is read."""
 
     rows: Positions
-    shares: Floats
+    membership: Floats
     heavy_counts: Floats
     thresholds: Floats
 
@@ -47,27 +47,27 @@ class PairCores:
         sides: tuple[Side, ...],
         levels: Integers,
         counts: Floats,
-        shares: Floats,
+        membership: Floats,
         presence: Floats,
     ) -> None:
         self._size, self._presence = len(levels), presence
-        both = np.minimum(*shares)
+        both = np.minimum(*membership)
         rows = np.flatnonzero(both)
         self._both = rows, both[rows], counts.take(rows, axis=1)
         self.lines = []
         for read, side in enumerate(sides):
-            rows = np.flatnonzero(shares[1 - read] > both)
+            rows = np.flatnonzero(membership[1 - read] > both)
             # In its base a stream is known to lack these keys, and with τ = 1 the line starts at g.
             thresholds = np.append(side.thresholds, 1).take(levels[rows], mode="clip")
-            extra = shares[1 - read, rows] - both[rows]
+            extra = membership[1 - read, rows] - both[rows]
             self.lines.append(_Lines(rows, extra, counts[1 - read, rows], thresholds))
 
     def weights(self, g: PairFunction, readings: Floats) -> tuple[Floats, list[Floats]]:
         """w_j, and for each stream its slopes in the readings of `lines`."""
         weights, slopes = np.zeros(self._size), []
-        rows, shares, counts = self._both
-        weights[rows] = shares * g(*counts)
-        for read, (rows, shares, heavy, end) in enumerate(self.lines):
+        rows, membership, counts = self._both
+        weights[rows] = membership * g(*counts)
+        for read, (rows, membership, heavy, end) in enumerate(self.lines):
             lights = np.zeros(len(rows)), np.ones(len(rows)), end
             absent, once, at_end = (g(heavy, x) if read else g(x, heavy) for x in lights)
             # Noise costs in proportion to the slope, so the line takes the flatter of g's chords
@@ -76,6 +76,6 @@ class PairCores:
             first, chord = once - absent, (at_end - absent) / end
             is_concave = np.abs(first) > np.abs(chord)
             leap = is_concave * self._presence[read] * (first - chord)
-            slopes.append(shares * np.where(is_concave, chord - leap / end, first))
-            weights[rows] += shares * (absent + leap) + slopes[read] * readings[read, rows]
+            slopes.append(membership * np.where(is_concave, chord - leap / end, first))
+            weights[rows] += membership * (absent + leap) + slopes[read] * readings[read, rows]
         return weights, slopes

@@ -1,7 +1,7 @@
 """The sum of f_1·…·f_k over the keys of any number of streams, and its largest terms.
 
-A key is in the core Q_j with the largest share that any stream gives it. Its counts are those that
-the sketches show, or exact ones from a second pass.
+A key's membership of the core Q_j is the largest that any stream gives it. Its counts are those
+that the sketches show, or exact ones from a second pass.
 """
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from recsketch._estimator import constants
 from recsketch._estimator.heavy import luckiest, widened
 from recsketch._estimator.levels import Floats, Positions
+from recsketch._estimator.membership import ramp, variances
 from recsketch._estimator.pairs.keys import PairKeys
 from recsketch._estimator.pairs.shrinkage import posterior_counts
-from recsketch._estimator.shares import ramp, variances
 from recsketch._estimator.sums import exactly, reach
 from recsketch.estimate import Estimate
 from recsketch.recursion import Core, recursive_sum
@@ -25,23 +25,23 @@ class Product:
         self.counts, self.noise, self.held = keys.counts, keys.noise, keys.held
         self.sizes, self._losses = np.ones(len(keys.codes)), keys.losses
 
-        shares = np.zeros((self.depth, len(keys.codes)))
+        membership = np.zeros((self.depth, len(keys.codes)))
         for side, counts in zip(self.sides, self.counts * self.held, strict=True):
             levels = len(side.thresholds)
             heavy = np.flatnonzero(np.abs(counts) > side.thresholds.min(initial=np.inf))
-            shares[:levels, heavy] = np.maximum(
-                shares[:levels, heavy], ramp(counts[heavy], side.thresholds)
+            membership[:levels, heavy] = np.maximum(
+                membership[:levels, heavy], ramp(counts[heavy], side.thresholds)
             )
-            shares[levels:, counts != 0] = 1
+            membership[levels:, counts != 0] = 1
         cores = [
-            Core((share * (self.depths >= j))[:, None], (self.depths > j)[:, None])
-            for j, share in enumerate(shares)
+            Core((member * (self.depths >= j))[:, None], (self.depths > j)[:, None])
+            for j, member in enumerate(membership)
         ]
         self.coefficients = recursive_sum(1.0 * (self.depths == self.depth), cores)
         """W: how many times the recursion counts each key."""
-        # One key in 2^j is seen, if j is the first level whose core has a share of it.
-        first = (shares == 0).sum(axis=0)
-        self._variances = variances(shares) * np.exp2(first) * (self.depths >= first)
+        # One key in 2^j is seen, if j is the first level in whose core it has a part.
+        first = (membership == 0).sum(axis=0)
+        self._variances = variances(membership) * np.exp2(first) * (self.depths >= first)
 
         self._guesses = posterior_counts(self)
         self.terms: Floats = self._guesses.prod(axis=0)

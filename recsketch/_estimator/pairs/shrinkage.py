@@ -98,9 +98,9 @@ def _histogram(counts: Floats, sizes: Floats, largest: float) -> Floats:
 
 
 def _change(prior: Floats, sample: Floats) -> float:
-    """The square of the step from the prior's mean to the sample's, in the keys' own variance.
+    """The square of the distance from the prior's mean to the sample's, in the keys' own variance.
 
-    The part that chance may explain is left out. A prior that is off by a step c is worth no more
+    The part that chance may explain is left out. A prior that is off by c is worth no more
     than 1 / c sampled keys.
     """
     (old, old_sum), (new, new_sum) = prior.sum(axis=1), sample.sum(axis=1)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from recsketch._estimator import constants
 from recsketch._estimator.heavy import widened
 from recsketch._estimator.levels import Floats, Integers, Positions
-from recsketch._estimator.pairs.cores import PairCores, PairFunction, shares_of
+from recsketch._estimator.pairs.cores import PairCores, PairFunction, membership_of
 from recsketch._estimator.pairs.keys import PairKeys
 from recsketch._estimator.sums import exactly, reach
 from recsketch._state.slots import CELLS, MOST_LEVELS
@@ -33,10 +33,10 @@ class Sum(NamedTuple):
     """The estimate of a sum, and all that its interval needs. Each field is linear in g."""
 
     value: float
-    steps: Floats = _NONE
+    rises: Floats = _NONE
     """For each entry at each level below the first: w_j - w_(j-1)."""
-    step_weights: Floats = _NONE
-    """The sampling covariance of two sums is each one's steps times the other's step weights."""
+    rise_weights: Floats = _NONE
+    """The sampling covariance of two sums is each one's rises times the other's rise weights."""
     shifts: Floats = _NONE
     """For each stream and entry: how far the sum moves if that count is a deviation higher."""
     errors: Floats = _NONE
@@ -86,11 +86,11 @@ class Pair:
         self._multiples = np.exp2(levels)
         self._factors = np.where(self._survives, -self._multiples, self._multiples)
         self._readings = self._at_levels(self.counts)
-        shares = self._shares(levels, self._at_levels(self.counts * self.held))
-        self._cores = PairCores(self.sides, levels, self._readings, shares, self._presence)
-        self.coefficients = self._by_entry(np.maximum(*shares))
+        membership = self._membership(levels, self._at_levels(self.counts * self.held))
+        self._cores = PairCores(self.sides, levels, self._readings, membership, self._presence)
+        self.coefficients = self._by_entry(np.maximum(*membership))
         """W: how many times the recursion counts each entry. Its mean over the depths is 1."""
-        self._inexact = [self._varied(i, levels, shares) for i in (0, 1)]
+        self._inexact = [self._varied(i, levels, membership) for i in (0, 1)]
 
     def sum(self, g: PairFunction, guesses: Floats | None = None) -> Sum:
         """g(0, 0) must be 0. `guesses` replace the readings in `counts`, and have no noise."""
@@ -104,9 +104,9 @@ class Pair:
 
         shifts, errors = self._noise(g, weights, slopes) if guesses is None else self._no_noise
         errors = np.append(errors, self._errors_of_losses(weights))
-        steps, step_weights = self._steps(weights)
+        rises, rise_weights = self._rises(weights)
         jumps, unseen = self._jumps(g), g(*self._blind)
-        return Sum(value, steps, step_weights, shifts, errors, jumps, unseen)
+        return Sum(value, rises, rise_weights, shifts, errors, jumps, unseen)
 
     def estimate(
         self, raw: Sum, z: float, guessed: Sum | None = None, *, debias: bool = True
@@ -149,8 +149,8 @@ class Pair:
         self.depths = np.append(np.full(len(sizes), self.depth), keys.depths[rest])
         self._losses = np.append(np.zeros(len(sizes)), keys.losses[rest])
 
-    def _shares(self, levels: Integers, counts: Floats) -> Floats:
-        return np.array([shares_of(self.sides[i], levels, counts[i]) for i in (0, 1)])
+    def _membership(self, levels: Integers, counts: Floats) -> Floats:
+        return np.array([membership_of(self.sides[i], levels, counts[i]) for i in (0, 1)])
 
     def _at_levels(self, columns: NDArray[Any]) -> NDArray[Any]:
         return columns.take(self._entries, axis=-1)
@@ -165,15 +165,15 @@ class Pair:
 
     # Variance
 
-    def _varied(self, i: int, levels: Integers, shares: Floats) -> _Varied:
+    def _varied(self, i: int, levels: Integers, membership: Floats) -> _Varied:
         is_inexact = self._at_levels(self.held[i] & (self.noise[i] > 0))
         places = np.flatnonzero(is_inexact).repeat(2)
-        counts, shares = self._readings.take(places, axis=1), shares.take(places, axis=1)
+        counts, membership = self._readings.take(places, axis=1), membership.take(places, axis=1)
         deviations = np.copysign(self.noise[i, self._entries[places]], counts[i])
         deviations[::2] *= -1
         counts[i] += deviations
-        shares[i] = shares_of(self.sides[i], levels[places], counts[i])
-        cores = PairCores(self.sides, levels[places], counts, shares, self._presence)
+        membership[i] = membership_of(self.sides[i], levels[places], counts[i])
+        cores = PairCores(self.sides, levels[places], counts, membership, self._presence)
         return _Varied(places[::2], counts, cores)
 
     def _noise(
@@ -199,20 +199,20 @@ class Pair:
         sources = sum(len(side.buckets) for side in self.sides) + 4
         return np.zeros(self.counts.shape), np.zeros(sources)
 
-    def _steps(self, weights: Floats) -> tuple[Floats, Floats]:
+    def _rises(self, weights: Floats) -> tuple[Floats, Floats]:
         """A key adds the sum of 2^j (w_j - w_(j-1)) down to its depth.
 
-        Its steps at levels i <= j then have the covariance 2^i - 1, and one key in 2^j shows both.
+        Its rises at levels i <= j then have the covariance 2^i - 1, and one key in 2^j shows both.
         """
         by_level, above = self._by_level(weights), np.zeros(len(self.sizes))
-        steps, step_weights = [], []
+        rises, rise_weights = [], []
         for j in range(1, self.depth + 1):
             end = len(by_level[j])
-            steps.append(by_level[j] - by_level[j - 1][:end])
-            own = (2.0**j - 1) * steps[-1]
-            step_weights.append(2.0**j * self.sizes[:end] * (above[:end] + own / 2))
+            rises.append(by_level[j] - by_level[j - 1][:end])
+            own = (2.0**j - 1) * rises[-1]
+            rise_weights.append(2.0**j * self.sizes[:end] * (above[:end] + own / 2))
             above = above[:end] + own
-        return np.concatenate(steps), np.concatenate(step_weights)
+        return np.concatenate(rises), np.concatenate(rise_weights)
 
     def _collisions(self, read: int, factors: Floats) -> Floats:
         """Two keys that are both read and share a cell disturb each other, and the errors add.
@@ -234,9 +234,9 @@ class Pair:
         return np.append(terms * np.sqrt(losses), constants.LOSS_ERROR * terms @ losses)
 
     def _covariance(self, x: Sum, y: Sum) -> float:
-        # The steps are noisy, so they already hold all but one W-th of the variance from noise.
+        # The rises are noisy, so they already hold all but one W-th of the variance from noise.
         noise = (x.shifts * y.shifts / np.maximum(self.coefficients, 1)).sum()
-        sampling = x.steps @ y.step_weights + y.steps @ x.step_weights
+        sampling = x.rises @ y.rise_weights + y.rises @ x.rise_weights
         return float(sampling + noise + x.errors @ y.errors)
 
     @cached_property
@@ -262,7 +262,7 @@ class Pair:
     def _typical_jump(self, rest: Sum, variance: float) -> float:
         """How far one sampled key moves the sum, signed, from the third cumulant."""
         below_first = slice(self._starts[1], None)
-        jumps = rest.steps * self._multiples[below_first]
+        jumps = rest.rises * self._multiples[below_first]
         squares = jumps * jumps * self._stands_for[below_first]
         return float(squares @ jumps / max(squares.sum(), variance)) if variance else 0.0
 
@@ -279,8 +279,8 @@ class Pair:
         grid = np.array(np.broadcast_arrays(choices[0][:, :, None], choices[1][:, None, :]))
         counts, levels = grid.reshape(2, -1), np.repeat(np.arange(self.depth), grid[0, 0].size)
         # A key on the ramp has been seen, so the sample speaks for it.
-        shares = np.ceil(self._shares(levels, counts))
-        cores = PairCores(self.sides, levels, counts, shares, self._presence)
+        membership = np.ceil(self._membership(levels, counts))
+        cores = PairCores(self.sides, levels, counts, membership, self._presence)
         return counts, cores, np.exp2(levels + 1)
 
     def _jumps(self, g: PairFunction) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from recsketch._estimator import shares
+from recsketch._estimator import membership
 from recsketch._estimator.sums import reach
 from recsketch.recursion import recursive_sum
 
@@ -12,20 +12,20 @@ COUNTS = np.append(np.arange(1.0, 70), -45)
 
 
 def test_a_key_counts_once_on_average_with_the_stated_variance():
-    ramp, depth = shares.ramp(COUNTS, THRESHOLDS), len(THRESHOLDS)
+    ramp, depth = membership.ramp(COUNTS, THRESHOLDS), len(THRESHOLDS)
     places = np.eye(depth + 1)[:, :, None] * np.ones(len(COUNTS))
     times = np.array(
-        [recursive_sum(one[-1], shares.cores_of(ramp, one[:-1], one[-1])) for one in places]
+        [recursive_sum(one[-1], membership.cores_of(ramp, one[:-1], one[-1])) for one in places]
     )
     chances = 0.5 ** np.minimum(np.arange(depth + 1) + 1, depth)
-    assert shares.coefficients(ramp) == pytest.approx(times[:-1])
+    assert membership.coefficients(ramp) == pytest.approx(times[:-1])
     assert chances @ times == pytest.approx(1)
-    assert chances @ (times - 1) ** 2 == pytest.approx(shares.variances(ramp))
+    assert chances @ (times - 1) ** 2 == pytest.approx(membership.variances(ramp))
 
 
 def test_the_ramp_has_the_stated_slopes():
-    down, up = (shares.ramp(COUNTS + 0.25 + h, THRESHOLDS) for h in (-1e-3, 1e-3))
-    slopes = shares.ramp_slopes(COUNTS + 0.25, THRESHOLDS)
+    down, up = (membership.ramp(COUNTS + 0.25 + h, THRESHOLDS) for h in (-1e-3, 1e-3))
+    slopes = membership.ramp_slopes(COUNTS + 0.25, THRESHOLDS)
     assert slopes == pytest.approx((up - down) / 2e-3, abs=1e-6)
 
 

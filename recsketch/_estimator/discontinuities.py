@@ -1,7 +1,7 @@
-"""Sums of functions with steps, such as the bands of a histogram.
+"""Sums of discontinuous functions, such as the bands of a histogram.
 
-Noise carries counts across a step, and any number of keys may sit right beside it. So the interval
-allows for every inexact count near a step. Where that is much, the base alone does better: its
+Noise carries counts across an edge, and any number of keys may sit right beside it. So the interval
+allows for every inexact count near an edge. Where that is much, the base alone does better: its
 counts are exact, and its error falls with the memory whatever the function.
 """
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from recsketch._estimator import constants
 from recsketch._estimator.levels import Floats, Positions
+from recsketch._estimator.membership import ramp, variances
 from recsketch._estimator.sample import Sample
-from recsketch._estimator.shares import ramp, variances
 from recsketch._estimator.sums import NO_PROBES, Function, estimate_sum, reach
 from recsketch.estimate import Estimate
 
@@ -88,7 +88,7 @@ def _keys_below(places: Floats, keys: Floats, limits: Floats) -> Floats:
 
 
 def estimate_any_sum(sample: Sample, g: Function, z: float) -> Estimate:
-    """As `estimate_sum`, for a g that may have steps anywhere."""
+    """As `estimate_sum`, for a g that may have edges anywhere."""
     if sample.exact:
         return estimate_sum(sample, g, z)
     light = np.append(
@@ -96,8 +96,8 @@ def estimate_any_sum(sample: Sample, g: Function, z: float) -> Estimate:
         np.exp2(np.arange(0, np.log2(sample.visible[0]), 1 / 8)).round(),
     )
     smooth = estimate_sum(sample, g, z, light)
-    heights, keys = _step_heights(sample, g), sample.noisy.keys
-    # At worst half of the keys near a step are on its wrong side, give or take chance.
+    heights, keys = _edge_heights(sample, g), sample.noisy.keys
+    # At worst half of the keys near an edge are on its wrong side, give or take chance.
     blur = np.array((keys @ heights + z * np.sqrt(keys @ heights**2)) / 2)
     values = g(sample.counts)
     jump = max(np.abs(values).max(initial=0), heights.max(initial=0))
@@ -107,11 +107,11 @@ def estimate_any_sum(sample: Sample, g: Function, z: float) -> Estimate:
     return Estimate(float(checked.values), float(checked.lows), float(checked.highs))
 
 
-def _step_heights(sample: Sample, g: Function) -> Floats:
-    """For each noisy frequency, the sum of the steps of g within its window.
+def _edge_heights(sample: Sample, g: Function) -> Floats:
+    """For each noisy frequency, the summed height of the edges of g within its window.
 
-    The fourth differences of a smooth g are next to nothing, and around a step their magnitudes add
-    up to 8 times its height.
+    The fourth differences of a smooth g are next to nothing, and around an edge their magnitudes
+    add up to 8 times its height.
     """
     counts, windows = (
         sample.counts[sample.noisy.rows],

@@ -1,6 +1,6 @@
-"""Each key's share of each core, and what the recursion makes of it.
+"""Each key's membership of each core, and what the recursion makes of it.
 
-A key of D_j is in the core Q_j with a share m_j that rises smoothly from 0 at the threshold τ_j to
+A key of D_j has a membership m_j of the core Q_j that rises smoothly from 0 at the threshold τ_j to
 1 some way above it. Arrays have a row for each depth and a column for each frequency.
 """
 
@@ -31,23 +31,23 @@ def ramp_slopes(counts: Floats, thresholds: Floats) -> Floats:
     return slopes
 
 
-def cores_of(shares: Floats, keys: Floats, in_base: Floats) -> list[Core]:
+def cores_of(membership: Floats, keys: Floats, in_base: Floats) -> list[Core]:
     """With a sum for each frequency, from how many keys have it at each depth and in the base."""
     cores, deeper = [], in_base
-    for share, here in zip(shares[::-1], keys[::-1], strict=True):
-        cores.append(Core((share * np.array([here, deeper])).T, _SURVIVES))
+    for member, here in zip(membership[::-1], keys[::-1], strict=True):
+        cores.append(Core((member * np.array([here, deeper])).T, _SURVIVES))
         deeper = deeper + here
     return cores[::-1]
 
 
-def coefficients(shares: Floats) -> Floats:
+def coefficients(membership: Floats) -> Floats:
     """W: how often the recursion counts a key of each depth below φ. Its mean over all is 1."""
-    depths = np.arange(len(shares))
-    times: Floats = (np.eye(len(shares)) - (depths < depths[:, None])) * 2.0**depths @ shares
+    depths = np.arange(len(membership))
+    times: Floats = (np.eye(len(depths)) - (depths < depths[:, None])) * 2.0**depths @ membership
     return times
 
 
-def variances(shares: Floats) -> Floats:
+def variances(membership: Floats) -> Floats:
     """V: the variance of W over the depths that a key might have had."""
-    spread: Floats = np.exp2(np.arange(len(shares))) @ (1 - shares) ** 2
+    spread: Floats = np.exp2(np.arange(len(membership))) @ (1 - membership) ** 2
     return spread
