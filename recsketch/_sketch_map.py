@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Sequence, ValuesView
-from typing import Any, BinaryIO, ClassVar, Self, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 from recsketch import _arguments
 from recsketch._groups import budget, readout
@@ -275,19 +275,8 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
             return saved_format.dump(self._store, self._clock)
 
     @classmethod
-    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
-        """The sketch that `to_bytes` gave. Damaged or foreign bytes raise ValueError.
-
-        Parameters
-        ----------
-        data : bytes, bytearray or memoryview
-            All of the bytes, and no others.
-        """
-        return cls._of(*saved_format.parse(_arguments.byte_view(data), cls._MAGIC))
-
-    @classmethod
-    def _read(cls, file: BinaryIO) -> Self:
-        return cls._of(*saved_format.read(file, cls._MAGIC))
+    def _parse(cls, data: memoryview) -> Self:
+        return cls._of(*saved_format.parse(data, cls._MAGIC))
 
     @classmethod
     def _of(cls, store: Store, clock: Clock | None) -> Self:

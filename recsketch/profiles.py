@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import partial
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -179,13 +179,8 @@ class Profile(Mapping[str, RecursiveSketch], Storable):
         return saved_format.dump(sketches, self._weighted_rows)
 
     @classmethod
-    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
-        """The profile that `to_bytes` gave. Damaged or foreign bytes raise ValueError."""
-        return cls._of(*saved_format.parse(_arguments.byte_view(data)))
-
-    @classmethod
-    def _read(cls, file: BinaryIO) -> Self:
-        return cls._of(*saved_format.read(file))
+    def _parse(cls, data: memoryview) -> Self:
+        return cls._of(*saved_format.parse(data))
 
     @classmethod
     def _of(cls, states: Mapping[str, State], weighted_rows: int) -> Self:

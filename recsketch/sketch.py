@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -512,26 +512,8 @@ class RecursiveSketch(KindChecked, Storable):
             return saved_format.dump(state)
 
     @classmethod
-    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
-        """The sketch that `to_bytes` gave.
-
-        Parameters
-        ----------
-        data : bytes-like
-            Damaged or foreign bytes raise ValueError.
-
-        Examples
-        --------
-        >>> sketch = RecursiveSketch()
-        >>> sketch.update(["a", "a", "a", "b"])
-        >>> RecursiveSketch.from_bytes(sketch.to_bytes()).total
-        4
-        """
-        return cls._of(saved_format.parse(_arguments.byte_view(data)))
-
-    @classmethod
-    def _read(cls, file: BinaryIO) -> Self:
-        return cls._of(saved_format.read(file))
+    def _parse(cls, data: memoryview) -> Self:
+        return cls._of(saved_format.parse(data))
 
     @classmethod
     def _of(cls, state: State) -> Self:

@@ -137,28 +137,12 @@ class WindowedSketch(SketchMap[datetime]):
     def from_bytes(
         cls, data: bytes | bytearray | memoryview, *, clock: Callable[[], Any] | None = None
     ) -> Self:
-        """The sketch that `to_bytes` gave. Damaged or foreign bytes raise ValueError.
-
-        Parameters
-        ----------
-        data : bytes, bytearray or memoryview
-            All of the bytes, and no others.
-        clock : callable, optional
-            As for a new sketch.
-        """
+        """As `RecursiveSketch.from_bytes`, with a `clock` as for a new sketch."""
         return super().from_bytes(data)._following(clock)
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, clock: Callable[[], Any] | None = None) -> Self:
-        """The sketch that `save` wrote. A damaged or foreign file raises ValueError.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to read.
-        clock : callable, optional
-            As for a new sketch.
-        """
+        """As `RecursiveSketch.load`, with a `clock` as for a new sketch."""
         return super().load(path)._following(clock)
 
     def update(self, times: Any, keys: Any, weights: Any = None) -> None:

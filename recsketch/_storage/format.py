@@ -6,7 +6,7 @@ The base and the held keys are each three arrays: codes, counts and flags.
 """
 
 import struct
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,18 +88,14 @@ def _sorted_records(labels: Labels) -> bytearray:
     return labels.select(codes[order], starts[order], sizes[order]).records
 
 
-def read(file: BinaryIO) -> State:
-    return parse(framing.read(file, FRONT_BYTES, _stated_size))
-
-
-def _stated_size(front: bytes | memoryview) -> int:
+def stated_size(front: bytes | memoryview) -> int:
     """The length of the sketch that starts with these FRONT_BYTES bytes."""
     arrays = sum(int(kind[1]) * length for kind, length in _sections(_read_header(front)))
     return FRONT_BYTES + arrays + CHECKSUM.size
 
 
 def parse(data: memoryview) -> State:
-    framing.check_whole(data, _stated_size(data[:FRONT_BYTES]))
+    framing.check_whole(data, stated_size(data[:FRONT_BYTES]))
     try:
         return _build(_read_header(data), data)
     except ValueError as damage:

@@ -2,8 +2,8 @@
 
 import struct
 import zlib
-from collections.abc import Callable, Sequence
-from typing import Any, BinaryIO
+from collections.abc import Sequence
+from typing import Any
 
 SKETCH_MAGIC = b"\x89RSK\r\n\x1a\n"
 GROUPS_MAGIC = b"\x89RSG\r\n\x1a\n"
@@ -11,6 +11,8 @@ WINDOWS_MAGIC = b"\x89RSW\r\n\x1a\n"
 PROFILE_MAGIC = b"\x89RSP\r\n\x1a\n"
 PREAMBLE = struct.Struct("<8sI")
 CHECKSUM = struct.Struct("<I")
+# All forms but a single sketch have their size next.
+_SIZE_FIELD = slice(PREAMBLE.size, PREAMBLE.size + 8)
 
 CLASSES = {
     SKETCH_MAGIC: "RecursiveSketch",
@@ -61,10 +63,28 @@ def check_whole(data: memoryview, size: int) -> None:
         raise DamageError("its checksum does not match")
 
 
-def read(file: BinaryIO, front_bytes: int, stated_size: Callable[[bytes], int]) -> memoryview:
-    """Reads one byte more than the header says at most, however large a file this is."""
-    data = bytearray(file.read(front_bytes))
-    end = stated_size(bytes(data)) + 1
-    while len(data) < end and (piece := file.read(min(end - len(data), 1 << 24))):
-        data += piece
-    return memoryview(data)
+def sealed_with_size(magic: bytes, version: int, parts: Sequence[Any]) -> bytes:
+    size = _SIZE_FIELD.stop + sum(map(len, parts)) + CHECKSUM.size
+    return sealed(magic, version, [size.to_bytes(8, "little"), *parts])
+
+
+def stated_size(front: bytes | memoryview) -> int:
+    return int.from_bytes(front[_SIZE_FIELD], "little")
+
+
+class Reader:
+    """The parts of what `sealed_with_size` gave."""
+
+    def __init__(self, data: memoryview, magic: bytes, version: int) -> None:
+        check_front(data, magic, version, _SIZE_FIELD.stop)
+        check_whole(data, stated_size(data))
+        self.rest = data[_SIZE_FIELD.stop : -CHECKSUM.size]
+
+    def take(self, size: int) -> memoryview:
+        if size > len(self.rest):
+            raise ValueError("a section runs past the end")
+        part, self.rest = self.rest[:size], self.rest[size:]
+        return part
+
+    def unpack(self, layout: struct.Struct) -> tuple[int, ...]:
+        return layout.unpack(self.take(layout.size))

@@ -4,7 +4,7 @@ header | clock, for windows | sizes of the logs | logs | sketches | CRC-32 of th
 """
 
 import struct
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,6 @@ from recsketch._time.instants import FIRST_TIME, LAST_TIME, LONGEST_DURATION
 # Version 2 changed the clock alone, so groups are still saved as version 1.
 _VERSIONS = {GROUPS_MAGIC: 1, WINDOWS_MAGIC: 2}
 
-_SIZE = struct.Struct("<Q")
-_FRONT_BYTES = framing.PREAMBLE.size + _SIZE.size
 _HEADER = struct.Struct("<QQQQII")
 _CLOCK = struct.Struct("<QQQQ")
 _OLD_HANDS = struct.Struct("<QqqII")
@@ -54,51 +52,22 @@ def dump(store: Store, clock: Clock | None) -> bytes:
     for number, state in sorted(store.states.items()):
         saved = sketch_format.dump(state)
         parts += [_SKETCH.pack(number, len(saved)), saved]
-    size = _FRONT_BYTES + sum(map(len, parts)) + framing.CHECKSUM.size
     magic = WINDOWS_MAGIC if clock else GROUPS_MAGIC
-    return framing.sealed(magic, _VERSIONS[magic], [_SIZE.pack(size), *parts])
-
-
-def read(file: BinaryIO, magic: bytes) -> tuple[Store, Clock | None]:
-    return parse(framing.read(file, _FRONT_BYTES, lambda front: _stated_size(front, magic)), magic)
-
-
-def _is_first(data: bytes | memoryview) -> bool:
-    """Whether the version is 1."""
-    return data[len(GROUPS_MAGIC) : framing.PREAMBLE.size] == b"\1\0\0\0"
-
-
-def _stated_size(data: bytes | memoryview, magic: bytes) -> int:
-    framing.check_front(data, magic, 1 if _is_first(data) else _VERSIONS[magic], _FRONT_BYTES)
-    return int(_SIZE.unpack_from(data, framing.PREAMBLE.size)[0])
+    return framing.sealed_with_size(magic, _VERSIONS[magic], parts)
 
 
 def parse(data: memoryview, magic: bytes) -> tuple[Store, Clock | None]:
-    framing.check_whole(data, _stated_size(data, magic))
+    is_old = data[len(magic) : framing.PREAMBLE.size] == b"\1\0\0\0"
+    reader = framing.Reader(data, magic, 1 if is_old else _VERSIONS[magic])
     try:
-        reader = _Reader(data[_FRONT_BYTES : -framing.CHECKSUM.size])
-        return _build(reader, magic == WINDOWS_MAGIC, _is_first(data))
+        return _build(reader, magic == WINDOWS_MAGIC, is_old)
     except DamageError:  # of a group's own sketch
         raise
     except (ValueError, OverflowError) as damage:
         raise DamageError(str(damage)) from None
 
 
-class _Reader:
-    def __init__(self, data: memoryview) -> None:
-        self.rest = data
-
-    def take(self, size: int) -> memoryview:
-        if size > len(self.rest):
-            raise ValueError("a section runs past its end")
-        part, self.rest = self.rest[:size], self.rest[size:]
-        return part
-
-    def unpack(self, layout: struct.Struct) -> tuple[int, ...]:
-        return layout.unpack(self.take(layout.size))
-
-
-def _build(reader: _Reader, timed: bool, is_old: bool) -> tuple[Store, Clock | None]:
+def _build(reader: framing.Reader, timed: bool, is_old: bool) -> tuple[Store, Clock | None]:
     header = _Header(*reader.unpack(_HEADER))
     quota = header.quota
     if not LEAST_MEMORY <= quota <= header.memory <= MOST_MEMORY or quota.bit_count() != 1:
@@ -127,7 +96,7 @@ def _build(reader: _Reader, timed: bool, is_old: bool) -> tuple[Store, Clock | N
     return store, clock
 
 
-def _read_clock(reader: _Reader, is_old: bool, steps: int) -> Clock:
+def _read_clock(reader: framing.Reader, is_old: bool, steps: int) -> Clock:
     every, keep, late, untimed = reader.unpack(_CLOCK)
     if not 0 < every <= (keep or every) <= LONGEST_DURATION:
         raise ValueError("its durations are out of range")

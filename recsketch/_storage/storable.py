@@ -5,11 +5,13 @@ from collections.abc import Callable
 from typing import BinaryIO, Self
 
 from recsketch import _arguments
+from recsketch._storage import format as sketch_format
+from recsketch._storage import framing
 from recsketch._storage.atomic import write_atomically
 
 
 class Storable:
-    """A subclass gives the first four methods. Abstract ones would need a metaclass."""
+    """A subclass gives the first three methods. Abstract ones would need a metaclass."""
 
     __slots__ = ()
 
@@ -20,36 +22,25 @@ class Storable:
         raise NotImplementedError
 
     @classmethod
-    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
+    def _parse(cls, data: memoryview) -> Self:
         raise NotImplementedError
 
     @classmethod
-    def _read(cls, file: BinaryIO) -> Self:
-        raise NotImplementedError
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
+        """The object whose `to_bytes` gave `data`. Damaged or foreign bytes raise ValueError."""
+        return cls._parse(_arguments.byte_view(data))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_bytes()` to a file. If that fails, an older file there is left whole.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to write.
-        """
+        """Write `to_bytes()` to `path`. If that fails, an older file there is left whole."""
         write_atomically(_arguments.file_path(path), self.to_bytes())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The sketch that `save` wrote. A damaged or foreign file raises ValueError.
-
-        Parameters
-        ----------
-        path : str or Path
-            The file to read.
-        """
+        """What `save` wrote to `path`. A damaged or foreign file raises ValueError."""
         path = _arguments.file_path(path)
         with open(path, "rb") as file:
             try:
-                return cls._read(file)
+                return cls._parse(_read(file))
             except ValueError as error:
                 raise ValueError(f"{path}: {error}") from None
 
@@ -65,3 +56,13 @@ class Storable:
 
     def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
         return type(self).from_bytes, (self.to_bytes(),)
+
+
+def _read(file: BinaryIO) -> memoryview:
+    """Past its front, one byte more than the header says at most, however large a file this is."""
+    data = bytearray(front := file.read(sketch_format.FRONT_BYTES))
+    form = sketch_format if front.startswith(framing.SKETCH_MAGIC) else framing
+    end = form.stated_size(front) + 1 if front.startswith(tuple(framing.CLASSES)) else 0
+    while len(data) < end and (piece := file.read(min(end - len(data), 1 << 24))):
+        data += piece
+    return memoryview(data)
