@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 from statistics import NormalDist
 from typing import Any
@@ -99,6 +100,15 @@ def moment_order(k: object) -> float:
     if number == math.inf:
         raise ValueError("k must be finite; norm(math.inf) gives the largest frequency")
     return number
+
+
+def moment_orders(ks: Any) -> list[float]:
+    several = isinstance(ks, Iterable) and not isinstance(ks, str)
+    return list(map(moment_order, ks if several else [ks]))
+
+
+def order_name(order: float) -> str:
+    return repr(abs(float(order))).removesuffix(".0")
 
 
 def finite_number(value: object, name: str, least: float = 0) -> float:

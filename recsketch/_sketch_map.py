@@ -7,9 +7,11 @@ from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping, Se
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 from recsketch import _arguments
+from recsketch._estimator.figures import Figures
+from recsketch._estimator.levels import Integers
 from recsketch._groups import budget, readout
 from recsketch._groups.clock import Clock
-from recsketch._groups.figures import Figures, Integers, columns_of, figures_of
+from recsketch._groups.figures import figures_of
 from recsketch._groups.merging import Terms, merge
 from recsketch._groups.rows import Piece, RowReader, Section
 from recsketch._groups.store import Store
@@ -39,7 +41,8 @@ class _AddedOnDemand:
 
 class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
     _MAGIC: ClassVar[bytes]
-    _NAME_COLUMN: ClassVar[str]
+    _ROW: ClassVar[str]
+    """The heading of the names in a table."""
     _terms: Terms | None = None
     _store = cast(Store, _AddedOnDemand())
 
@@ -162,10 +165,8 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
             "_low" and "_high". An entropy is NaN if a count is negative, and a moment if it is
             beyond the range of a float.
         """
-        if isinstance(moments, str) or not isinstance(moments, Iterable):
-            moments = (moments,)
-        orders = [_arguments.moment_order(order) for order in moments]
-        return columns_of(self._figures(orders, 0, confidence), self._NAME_COLUMN, orders)
+        orders = _arguments.moment_orders(moments)
+        return self._figures(orders, 0, confidence).columns(self._ROW)
 
     def _figures(self, orders: Sequence[float], top: int, confidence: float = 0.95) -> Figures:
         z = _arguments.z_score(confidence)
@@ -286,6 +287,16 @@ class SketchMap(Storable, Mapping[Name, RecursiveSketch]):
 
     def __sizeof__(self) -> int:
         return self.nbytes
+
+    def __str__(self) -> str:
+        from recsketch._report import terminal, views
+
+        return terminal.as_text(views.of_mapping(self, self._ROW))
+
+    def _repr_html_(self) -> str:
+        from recsketch._report import html, views
+
+        return html.as_html(views.of_mapping(self, self._ROW))
 
     # A sketch equals only itself. Mapping would compare copies of the values, which never match.
     __eq__ = object.__eq__

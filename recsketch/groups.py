@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from recsketch import _arguments
+from recsketch._estimator.levels import Integers
 from recsketch._groups import readout
 from recsketch._groups.demand import demand
-from recsketch._groups.figures import Integers
 from recsketch._groups.single import add_row
 from recsketch._groups.store import GroupsDoNotFit, Store
 from recsketch._keys import HASHED, UnknownKey
@@ -44,7 +44,7 @@ class GroupedSketch(SketchMap[Any]):
     (['shop', 'blog'], array([2., 1.]))
     """
 
-    _MAGIC, _NAME_COLUMN = GROUPS_MAGIC, "group"
+    _MAGIC, _ROW = GROUPS_MAGIC, "group"
 
     def __init__(self, memory: int | str = "256MiB", seed: int = 0) -> None:
         super().__init__(Store(_arguments.memory_bytes(memory), _arguments.seed_number(seed)))
@@ -115,13 +115,3 @@ class GroupedSketch(SketchMap[Any]):
             f"<GroupedSketch groups={len(self):,}, {self.nbytes:,} of {self.memory:,} bytes, "
             f"seed={self.seed}>"
         )
-
-    def __str__(self) -> str:
-        from recsketch._report import terminal, views
-
-        return terminal.as_text(views.of_groups(self))
-
-    def _repr_html_(self) -> str:
-        from recsketch._report import html, views
-
-        return html.as_html(views.of_groups(self))

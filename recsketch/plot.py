@@ -22,7 +22,6 @@ from recsketch._report import model
 from recsketch._report.keys import key_text
 from recsketch._report.pictures import frequencies, pages, ranks
 from recsketch._report.pictures import spectrum as spectra
-from recsketch._report.reports import Reports
 from recsketch._report.spectrum import find_peak
 from recsketch.profiles import Profile
 from recsketch.sketch import RecursiveSketch
@@ -72,14 +71,14 @@ def page(
         report = model.stream_report(sketch, top=min(top, pages.MOST_KEYS))
         return pages.of_report(sketch, report, counted, title)
     if isinstance(sketch, recsketch.WindowedSketch):
-        return pages.of_steps(sketch, Reports.of_groups(sketch, (), 0), counted, title)
+        return pages.of_steps(sketch, sketch._figures((), 0), counted, title)
     if isinstance(sketch, recsketch.GroupedSketch):
-        reports = Reports.of_groups(sketch, (), 0)
-        largest = reports.take(reports.ranking("total")[: pages.MOST_GROUPS])
-        return pages.of_rows(largest, len(reports), "group", counted, title)
+        rows = sketch._figures((), 0)
+        largest = rows.take(rows.ranking("total")[: pages.MOST_GROUPS])
+        return pages.of_rows(largest, len(rows), "group", counted, title)
     if not isinstance(sketch, Mapping):
         raise TypeError(f"page draws a sketch or a mapping of them, not {type(sketch).__name__}")
-    return pages.of_rows(Reports.of_sketches(sketch, (), 0), len(sketch), "column", counted, title)
+    return pages.of_rows(Profile(sketch)._figures((), 0), len(sketch), "column", counted, title)
 
 
 def diff(

@@ -1,18 +1,15 @@
 """A sketch for every column of a table."""
 
-import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import partial
 from typing import Any, Self
-
-import numpy as np
 
 from recsketch import _arguments
 from recsketch._core import State
 from recsketch._errors import InputWarning, quoted
+from recsketch._estimator.figures import Figures
 from recsketch._estimator.pairs.kinds import kinds_of, mismatch
 from recsketch._scan.counting import ColumnStates
 from recsketch._scan.driver import ScanStatus
@@ -22,7 +19,6 @@ from recsketch._state.lock import Holding
 from recsketch._storage import profiles as saved_format
 from recsketch._storage.storable import Storable
 from recsketch.comparison import Comparison
-from recsketch.estimate import Estimate
 from recsketch.gate import ColumnChange, ProfileComparison
 from recsketch.sketch import RecursiveSketch
 
@@ -83,19 +79,11 @@ class Profile(Mapping[str, RecursiveSketch], Storable):
         >>> table["column"], table["distinct"].tolist()
         (['user', 'city'], [2.0, 1.0])
         """
-        _arguments.z_score(confidence)
-        table: dict[str, Any] = {"column": list(self)}
-        for name in "total", "missing":
-            table[name] = np.array([getattr(sketch, name) for sketch in self.values()], np.int64)
-        queries = {n: getattr(RecursiveSketch, n) for n in ("distinct", "entropy", "skew")}
-        for order in moments if isinstance(moments, Iterable) else [moments]:
-            k = _arguments.finite_number(order, "k")
-            queries[f"F_{k!r}".removesuffix(".0")] = partial(RecursiveSketch.moment, k=k)
-        # A sketch keeps its last sample for the next query, so each is asked everything in turn.
-        ends = [[_ends(query, s, confidence) for query in queries.values()] for s in self.values()]
-        columns = np.reshape(ends, (len(self), 3 * len(queries))).T.copy()
-        names = [name + end for name in queries for end in ("", "_low", "_high")]
-        return table | dict(zip(names, columns, strict=True))
+        return self._figures(_arguments.moment_orders(moments), 0, confidence).columns("column")
+
+    def _figures(self, orders: Sequence[float], top: int, confidence: float = 0.95) -> Figures:
+        states = enumerate(sketch._state for sketch in self.values())
+        return Figures.blank(list(self), orders).filled(states, top, _arguments.z_score(confidence))
 
     def compare(self, other: "Profile", *, confidence: float = 0.95) -> ProfileComparison:
         """How each column changed from this profile to a later one.
@@ -194,12 +182,12 @@ class Profile(Mapping[str, RecursiveSketch], Storable):
     def __repr__(self) -> str:
         from recsketch._report import terminal, views
 
-        return terminal.as_text(views.of_profile(self))
+        return terminal.as_text(views.of_mapping(self, "column"))
 
     def _repr_html_(self) -> str:
         from recsketch._report import html, views
 
-        return html.as_html(views.of_profile(self))
+        return html.as_html(views.of_mapping(self, "column"))
 
 
 def _check_is_profile(other: object) -> None:
@@ -220,14 +208,6 @@ def _named(name: object, first: RecursiveSketch, second: RecursiveSketch) -> Ite
 
 def _mismatch(first: RecursiveSketch, second: RecursiveSketch) -> str | None:
     return mismatch({"the first profile": kinds_of(first), "the second": kinds_of(second)})
-
-
-def _ends(query: Callable[..., Estimate], sketch: RecursiveSketch, confidence: float) -> Any:
-    try:
-        estimate = query(sketch, confidence=confidence)
-    except (ValueError, OverflowError):  # the entropy of negative counts, or a huge moment
-        return (math.nan,) * 3
-    return estimate.value, estimate.low, estimate.high
 
 
 def profile(

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from recsketch import _arguments
 from recsketch._errors import RefusalError, option
+from recsketch._estimator.levels import Integers
 from recsketch._groups import budget, readout
 from recsketch._groups.clock import Clock
-from recsketch._groups.figures import Integers
 from recsketch._groups.rows import Section
 from recsketch._groups.single import add_event
 from recsketch._groups.store import Store
@@ -107,7 +107,7 @@ class WindowedSketch(SketchMap[datetime]):
     [('c', <Estimate 2 (exact)>)]
     """
 
-    _MAGIC, _NAME_COLUMN = WINDOWS_MAGIC, "start"
+    _MAGIC, _ROW = WINDOWS_MAGIC, "start"
     _clock: Clock
 
     def __init__(
@@ -393,13 +393,3 @@ class WindowedSketch(SketchMap[datetime]):
             f"<WindowedSketch every={times.duration_text(self._clock.every)}, steps={len(self):,}, "
             f"{self.nbytes:,} of {self.memory:,} bytes, seed={self.seed}>"
         )
-
-    def __str__(self) -> str:
-        from recsketch._report import terminal, views
-
-        return terminal.as_text(views.of_steps(self))
-
-    def _repr_html_(self) -> str:
-        from recsketch._report import html, views
-
-        return html.as_html(views.of_steps(self))

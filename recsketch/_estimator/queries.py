@@ -3,7 +3,8 @@
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -205,23 +206,18 @@ def _skew(sample: Sample, z: float, keys: Estimate, size: Estimate, squares: Est
     return clamped(Estimate(value, low, high), 1.0, max(1.0, keys.high))
 
 
-class Figures(NamedTuple):
-    distinct: Estimate
-    entropy: Estimate | None
-    """In bits, or None if some count is negative."""
-    skew: Estimate
-    moments: tuple[Estimate, ...]
-
-
-def figures(sample: Sample, z: float, orders: Sequence[float] = ()) -> Figures:
-    """The usual figures of a report, with F_k for each k of `orders`."""
-    moments = {k: moment(sample, k, z) for k in {0, 1, 2, *orders}}
-    return Figures(
-        moments[0],
-        entropy(sample, 2, 1, z) if is_distribution(sample) else None,
-        _skew(sample, z, moments[0], moments[1], moments[2]),
-        tuple(moments[k] for k in orders),
-    )
+def figures(
+    sample: Sample, z: float, orders: Sequence[float]
+) -> tuple[float, list[Estimate | None]]:
+    """The sum of the counts' magnitudes; and F_0, the bits of entropy, the skew and each F_k."""
+    moments = {}
+    for k in {0, 1, 2, *orders}:
+        with suppress(OverflowError):
+            moments[k] = moment(sample, k, z)
+    bits = entropy(sample, 2, 1, z) if is_distribution(sample) else None
+    mass = moments[1].value if bits is None else sample.total
+    skew = _skew(sample, z, moments[0], moments[1], moments[2])
+    return mass, [moments[0], bits, skew, *map(moments.get, orders)]
 
 
 def histogram(sample: Sample, edges: Floats, z: float) -> list[Estimate]:

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from recsketch._estimator.figures import Figures
 from recsketch.estimate import Estimate
 
 
@@ -41,13 +42,13 @@ class Comparison(Protocol):
     def top(self, n: int) -> list[tuple[Any, Estimate]]: ...
 
 
-class Groups(Protocol):
-    """A GroupedSketch or a WindowedSketch."""
+class Rows(Protocol):
+    """A Profile, a GroupedSketch or a WindowedSketch."""
 
-    def _figures(self, orders: Sequence[float], top: int) -> Any: ...
+    def _figures(self, orders: Sequence[float], top: int) -> Figures: ...
 
 
-class Windows(Groups, Protocol):
+class Windows(Protocol):
     @property
     def every(self) -> timedelta: ...
     def __len__(self) -> int: ...

@@ -3,14 +3,13 @@
 `failures` are those of its `check`, or None if no limit was set.
 """
 
-import json
 from collections.abc import Sequence
 from typing import Any
 
 from recsketch._errors import counted as number_of
 from recsketch._report import views
 from recsketch._report.figures import texts
-from recsketch._report.json import estimate_json, key_json
+from recsketch._report.json import Keyed, dumps
 from recsketch._report.keys import key_text
 from recsketch._report.layout import Column, Kind, Note, Table, View
 from recsketch._report.model import Counted
@@ -84,14 +83,11 @@ def verdict(failures: Sequence[Any]) -> str:
 
 def as_json(change: Any, failures: Sequence[Any] | None, top: int) -> str:
     def fields(column: Any) -> dict[str, Any]:
-        moves = column.comparison.top(top)
         return {
-            "drift": json.loads(estimate_json(column.drift)),
+            "drift": column.drift,
             "missing_change": column.missing,
             "kind": column.kind,
-            "top": [
-                {"key": json.loads(key_json(k)), **json.loads(estimate_json(e))} for k, e in moves
-            ],
+            "top": [Keyed(*move) for move in column.comparison.top(top)],
         }
 
     report = {
@@ -101,4 +97,4 @@ def as_json(change: Any, failures: Sequence[Any] | None, top: int) -> str:
         "gone": change.gone,
         "failed": [failure._asdict() for failure in failures or ()],
     }
-    return json.dumps(report, allow_nan=False)
+    return dumps(report)

@@ -55,12 +55,9 @@ def view(join: Join, top: int = 10, partitions: int = 200) -> View:
 
 
 def as_json(join: Join, top: int = 10, partitions: int = 200) -> str:
-    keys = ", ".join(
-        f'{{"key": {json.key_json(key)}, {json.estimate_json(rows)[1:-1]}, '
-        f'"share": {share!r}, "parts": {parts}}}'
+    keys = [
+        json.Keyed(key, rows, {"share": share, "parts": parts})
         for key, rows, share, parts in _keys(join, top, partitions)
-    )
-    return (
-        f'{{"rows": {json.estimate_json(join.rows)}, "totals": {list(join.totals)}, '
-        f'"missing": {list(join.missing)}, "partitions": {partitions}, "top": [{keys}]}}'
-    )
+    ]
+    fields = {"rows": join.rows, "totals": join.totals, "missing": join.missing}
+    return json.dumps({**fields, "partitions": partitions, "top": keys})

@@ -1,27 +1,27 @@
 """Reports as one line of strict JSON, which has no NaN and no infinity.
 
-The text is put together column by column, and each different number is written once. For many
+A table's text is put together column by column, and each different number is written once. For many
 groups that is several times as fast as `json.dumps` of their dictionaries.
 """
 
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from json.encoder import encode_basestring_ascii
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from recsketch._digits import WHOLE_FLOATS
+from recsketch._estimator.figures import Figures
+from recsketch._estimator.levels import Floats
 from recsketch._keys import UnknownKey
 from recsketch._report.keys import key_text
 from recsketch._report.model import Likeness, Report
-from recsketch._report.reports import Floats, Reports, estimate_array
 from recsketch.estimate import Estimate
-from recsketch.recursion import Trace
 
 # Python will write any integer below this.
 _LONGEST_INTEGER_BITS = 2048
@@ -30,90 +30,92 @@ _PRECISE_TIMES = ("ExactTime", "Timestamp", "Timedelta", "datetime64", "timedelt
 _TYPE_NAMES = {"BrokenText": "invalid text", **dict.fromkeys(_PRECISE_TIMES, "precise time")}
 # Reports are written in parts, so that the text of them all is never in memory.
 _REPORTS_AT_ONCE = 1024
+# What starts a table, what starts each of its rows, and what ends it.
+_TABLES: dict[str, tuple[str, Callable[[Any], str], str]] = {
+    "column": ('{"columns": {', lambda name: encode_basestring_ascii(name) + ": {", "}}"),
+    "group": ('{"groups": [', lambda name: f'{{"group": {key_json(name)}, ', "]}"),
+    "start": ('{"steps": [', lambda start: f'{{"start": "{start.isoformat()}", ', "]}"),
+}
+
+
+class Keyed(NamedTuple):
+    """One object, with the key, the fields of the estimate, and any further numbers."""
+
+    key: object
+    estimate: Estimate
+    more: Mapping[str, float] = {}
+
+
+def dumps(value: object) -> str:
+    """For dictionaries and lists of keys, of estimates, and of both."""
+    if isinstance(value, dict):
+        fields = (f"{json.dumps(name)}: {dumps(item)}" for name, item in value.items())
+        return f"{{{', '.join(fields)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(dumps, value))}]"
+    if isinstance(value, Keyed):
+        more = "".join(f', "{name}": {number!r}' for name, number in value.more.items())
+        return f'{{"key": {key_json(value.key)}, {dumps(value.estimate)[1:-1]}{more}}}'
+    if isinstance(value, Estimate):
+        return f"{{{_estimate(value.value, value.low, value.high, value.exact)}}}"
+    return _number(value) if isinstance(value, float) else key_json(value)
 
 
 def report_json(report: Report) -> str:
-    (fields,) = _reports(Reports.of_reports([None], [report]))
+    return dumps(_report(report))
+
+
+def _report(report: Report) -> dict[str, object]:
+    names = "total", "missing", "distinct", "entropy", "skew", "moments"
+    fields = {name: getattr(report, name) for name in names}
+    fields["top"] = [Keyed(key, count, {"share": share}) for key, count, share in report.top]
     if report.change:
         before, after, moved, likeness = report.change
-        fields += f', "before": {before}, "after": {after}, "moved": {estimate_json(moved)}'
-        fields += f', "comparison": {_likeness(likeness) if likeness else "null"}'
-    if genome := report.genome:
-        fields += f', "coverage": {estimate_json(genome.coverage)}'
-        fields += f', "genome_size": {estimate_json(genome.size)}'
-    if report.traces:
-        traces = (f'"{order}": {_trace(trace)}' for order, trace in report.traces.items())
-        fields += f', "trace": {{{", ".join(traces)}}}'
-    return f"{{{fields}}}"
-
-
-def _trace(trace: Trace) -> str:
-    levels = ", ".join(
-        f'{{"j": {j}, "size": {json.dumps(size)}, "correction": {_number(correction)}, '
-        f'"total": {_number(total)}}}'
-        for j, size, correction, total in trace
-    )
-    added = (f"{json.dumps(name)}: {_number(value)}" for name, value in trace.adjustments.items())
-    return f'{{"levels": [{levels}], "adjustments": {{{", ".join(added)}}}}}'
+        shares = likeness and {**likeness.measures, "top": [Keyed(*move) for move in likeness.top]}
+        fields |= {"before": before, "after": after, "moved": moved, "comparison": shares}
+    if report.genome:
+        fields |= {"coverage": report.genome.coverage, "genome_size": report.genome.size}
+    for order, trace in report.traces.items():
+        levels = [level._asdict() for level in trace]
+        fields.setdefault("trace", {})[order] = {"levels": levels, "adjustments": trace.adjustments}
+    return fields
 
 
 def live_json(start: datetime, report: Report, likeness: Likeness | None) -> str:
     """A step, and how it differs from the one before."""
-    drift = estimate_json(likeness.measures["drift"]) if likeness else "null"
-    mover = _move(*likeness.top[0]) if likeness and likeness.top else "null"
-    fields = report_json(report)[1:-1]
-    return f'{{"start": "{start.isoformat()}", {fields}, "drift": {drift}, "mover": {mover}}}'
+    drift = likeness and likeness.measures["drift"]
+    mover = Keyed(*likeness.top[0]) if likeness and likeness.top else None
+    return dumps({"start": start.isoformat(), **_report(report), "drift": drift, "mover": mover})
 
 
-def profile_json(reports: Reports) -> Iterator[str]:
-    yield '{"columns": {'
-    yield from _listed(reports, lambda name: encode_basestring_ascii(name) + ": {")
-    yield "}}"
-
-
-def groups_json(reports: Reports) -> Iterator[str]:
-    yield '{"groups": ['
-    yield from _listed(reports, lambda name: f'{{"group": {key_json(name)}, ')
-    yield "]}"
-
-
-def steps_json(reports: Reports) -> Iterator[str]:
-    yield '{"steps": ['
-    yield from _listed(reports, lambda start: f'{{"start": "{start.isoformat()}", ')
-    yield "]}"
-
-
-def _listed(reports: Reports, opening: Callable[[Any], str]) -> Iterator[str]:
-    places = range(len(reports))
-    for start in places[::_REPORTS_AT_ONCE]:
-        part = reports.take(places[start : start + _REPORTS_AT_ONCE])
+def rows_json(rows: Figures, name: str) -> Iterator[str]:
+    """`name` says what a row is of: "column", "group" or "start"."""
+    start, opening, end = _TABLES[name]
+    yield start
+    for first in range(0, len(rows), _REPORTS_AT_ONCE):
+        part = rows.take(range(len(rows))[first : first + _REPORTS_AT_ONCE])
         items = zip(map(opening, part.names), _reports(part), strict=True)
-        yield (", " if start else "") + ", ".join([f"{head}{fields}}}" for head, fields in items])
+        yield (", " if first else "") + ", ".join([f"{head}{fields}}}" for head, fields in items])
+    yield end
 
 
-def _reports(reports: Reports) -> list[str]:
+def _reports(rows: Figures) -> list[str]:
     """The fields of each, without braces."""
-    moments = [
-        [f'"{name}": {text}' for text in _estimates(moment)]
-        for name, moment in reports.moments.items()
-    ]
+    texts = {figure: _estimates(estimates) for figure, estimates in rows.estimates.items()}
+    usual = [texts.pop(figure) for figure in ("distinct", "entropy", "skew")]
+    moments = [[f'"{figure[2:]}": {text}' for text in moment] for figure, moment in texts.items()]
     return [
         f'"total": {total}, "missing": {missing}, "distinct": {distinct}, "entropy": {entropy}, '
         f'"skew": {skew}, "moments": {{{", ".join(orders)}}}, "top": [{top}]'
         for total, missing, distinct, entropy, skew, top, *orders in zip(
-            reports.total.tolist(),
-            reports.missing.tolist(),
-            *map(_estimates, (reports.distinct, reports.entropy, reports.skew)),
-            _tops(reports),
-            *moments,
-            strict=True,
+            rows.total.tolist(), rows.missing.tolist(), *usual, _tops(rows), *moments, strict=True
         )
     ]
 
 
-def _tops(reports: Reports) -> list[str]:
+def _tops(rows: Figures) -> list[str]:
     """The top keys of each, without brackets. In small groups most have the same few counts."""
-    counts, shares = reports.top_counts, reports.top_shares
+    sizes, keys, counts, shares = rows.tops()
     exact = counts[:, 3] == 1
     endings = np.empty(len(counts), object)
     # A complex number makes one value of a count and its share.
@@ -121,11 +123,11 @@ def _tops(reports: Reports) -> list[str]:
         lambda both: f', {_exact_fields(both.real)}, "share": {both.imag!r}}}',
         (counts[:, 0] + 1j * shares)[exact],
     )
-    rough = zip(_fields(counts[~exact]), shares[~exact].tolist(), strict=True)
-    endings[~exact] = [f', {fields}, "share": {share!r}}}' for fields, share in rough]
+    rough = zip(counts[~exact].tolist(), shares[~exact].tolist(), strict=True)
+    endings[~exact] = [f', {_estimate(*count)}, "share": {share!r}}}' for count, share in rough]
     pieces = [', {"key": '] * (3 * len(counts))
-    pieces[1::3], pieces[2::3] = _keys(reports.top_keys), endings.tolist()
-    bounds = pairwise((3 * reports.top_starts).tolist())
+    pieces[1::3], pieces[2::3] = _keys(keys), endings.tolist()
+    bounds = pairwise(accumulate((3 * sizes).tolist(), initial=0))
     return ["".join(pieces[start:end]).removeprefix(", ") for start, end in bounds]
 
 
@@ -136,34 +138,20 @@ def _keys(keys: Sequence[Any]) -> list[str]:
         return list(map(key_json, keys))
 
 
-def _likeness(likeness: Likeness) -> str:
-    measures = "".join(f'"{name}": {estimate_json(e)}, ' for name, e in likeness.measures.items())
-    top = (_move(key, move) for key, move in likeness.top)
-    return f'{{{measures}"top": [{", ".join(top)}]}}'
-
-
-def _move(key: object, move: Estimate) -> str:
-    return f'{{"key": {key_json(key)}, {estimate_json(move)[1:]}'
-
-
-def estimate_json(estimate: Estimate) -> str:
-    return _estimates(estimate_array([estimate]))[0]
-
-
 def _estimates(estimates: Floats) -> list[str]:
-    pairs = zip(np.isnan(estimates[:, 0]).tolist(), _fields(estimates), strict=True)
-    return ["null" if undefined else f"{{{fields}}}" for undefined, fields in pairs]
-
-
-def _fields(estimates: Floats) -> list[str]:
     exact = estimates[:, 3] == 1
     texts = np.empty(len(estimates), object)
-    texts[exact] = _each(_exact_fields, estimates[exact, 0])
-    texts[~exact] = [
-        f'"value": {_number(value)}, "low": {_number(low)}, "high": {_number(high)}, "exact": false'
-        for value, low, high, _ in estimates[~exact].tolist()
-    ]
+    texts[exact] = _each(lambda value: f"{{{_exact_fields(value)}}}", estimates[exact, 0])
+    texts[~exact] = [f"{{{_estimate(*row)}}}" for row in estimates[~exact].tolist()]
+    texts[np.isnan(estimates[:, 0])] = "null"
     return list(texts.tolist())
+
+
+def _estimate(value: float, low: float, high: float, exact: bool) -> str:
+    if exact:
+        return _exact_fields(value)
+    ends = f'"low": {_number(low)}, "high": {_number(high)}'
+    return f'"value": {_number(value)}, {ends}, "exact": false'
 
 
 def _exact_fields(value: float) -> str:
@@ -178,6 +166,7 @@ def _each(write: Callable[[Any], str], numbers: NDArray[Any]) -> NDArray[np.obje
 
 
 def _number(number: float) -> str:
+    number = float(number)
     if number.is_integer() and abs(number) <= WHOLE_FLOATS:
         return str(int(number))
     return repr(number) if math.isfinite(number) else "null"

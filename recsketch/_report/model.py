@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from recsketch._arguments import order_name
 from recsketch._report.answers import Comparison, Sketch, Windows
 from recsketch._report.spectrum import Genome
 from recsketch.estimate import Estimate
@@ -154,10 +155,6 @@ def top_keys(
         TopKey(key, count, abs(count.value) / max(mass, abs(count.value), 1))
         for key, count in sketch.top(n, confidence=confidence)
     ]
-
-
-def order_name(order: float) -> str:
-    return repr(float(order)).removesuffix(".0")
 
 
 def largest_changes(windows: Windows) -> Sequence[Any]:

@@ -1,6 +1,6 @@
 """Each kind of report, laid out as tables and notes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, time
 from functools import partial
 from typing import Any
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._report.answers import Comparison, Groups, Sketch
+from recsketch._estimator.figures import Figures, estimate_of
+from recsketch._estimator.levels import Floats
+from recsketch._report.answers import Comparison, Rows, Sketch
 from recsketch._report.figures import (
     Figure,
     is_wide,
@@ -28,7 +30,6 @@ from recsketch._report.model import (
     TopKey,
     stream_report,
 )
-from recsketch._report.reports import Floats, Reports, estimate_of
 from recsketch.estimate import Estimate
 
 INTERVAL = "95% interval"
@@ -53,30 +54,20 @@ def of_sketch(sketch: Sketch) -> View:
     return [figures._replace(title=title), *rest]
 
 
-def of_profile(profile: Mapping[Any, Sketch]) -> View:
-    return of_rows(Reports.of_sketches(profile, (), 1), "column")
-
-
-def of_groups(groups: Groups) -> View:
-    reports = Reports.of_groups(groups, (), 1)
-    view = of_rows(reports.take(reports.ranking("total")[:_ROWS]), "group")
-    return view + _rest_note(len(reports), "largest", "groups")
-
-
-def of_steps(windows: Groups) -> View:
-    reports = Reports.of_groups(windows, (), 1)
-    view = of_rows(reports.take(range(len(reports))[-_ROWS:]), "start")
-    return view + _rest_note(len(reports), "last", "steps")
+def of_mapping(sketches: Rows, name: str) -> View:
+    """All of the columns, the largest groups, or the last steps. `name` is as for `of_rows`."""
+    rows = sketches._figures((), 1)
+    if name == "column":
+        return of_rows(rows, name)
+    which, noun = ("largest", "groups") if name == "group" else ("last", "steps")
+    shown = rows.ranking("total")[:_ROWS] if name == "group" else range(len(rows))[-_ROWS:]
+    rest = Note(f"These are the {_ROWS} {which} of {len(rows):,} {noun}; table() has them all.")
+    return of_rows(rows.take(shown), name) + [rest] * (len(rows) > _ROWS)
 
 
 def of_comparison(comparison: Comparison) -> View:
     likeness = Likeness.of(comparison, _KEYS)
     return [figure_table(likeness_figures(likeness, "first", "second")), *_moves(likeness)]
-
-
-def _rest_note(rows: int, which: str, noun: str) -> View:
-    text = f"These are the {_ROWS} {which} of {rows:,} {noun}; table() has them all."
-    return [Note(text)] if rows > _ROWS else []
 
 
 def of_report(report: Report, counted: Counted = _UNKNOWN) -> View:
@@ -164,27 +155,24 @@ def _percent_places(share: float) -> int:
     return max(2, places_for(100 * share, digits=2))
 
 
-def of_rows(reports: Reports, name: str, counted: Counted = _UNKNOWN) -> View:
-    """One row for each report. `name` says of what: "column", "group" or "start"."""
+def of_rows(rows: Figures, name: str, counted: Counted = _UNKNOWN) -> View:
+    """`name` says what a row is of: "column", "group" or "start"."""
     if name == "start":
-        columns = [Column("start (UTC)", Kind.NAME, time_texts(reports.names))]
+        columns = [Column("start (UTC)", Kind.NAME, time_texts(rows.names))]
     else:
-        groups = [group_text(group) for group in reports.names]
+        groups = [group_text(group) for group in rows.names]
         columns = [Column(key_text(counted.by or name, _HEADING_WIDTH), Kind.KEY, groups)]
     if name != "column":
         total = key_text(counted.weight or "total", _HEADING_WIDTH)
-        columns.append(Column(total, Kind.NUMBER, _each("{:,}".format, reports.total)))
-    if name == "column" or reports.missing.any():
-        columns.append(Column("missing", Kind.NUMBER, _each("{:,}".format, reports.missing)))
-    figures = {"distinct": reports.distinct, "entropy": reports.entropy, "skew": reports.skew}
-    figures |= {f"F_{order}": moment for order, moment in reports.moments.items()}
-    for figure, estimates in figures.items():
+        columns.append(Column(total, Kind.NUMBER, _each("{:,}".format, rows.total)))
+    if name == "column" or rows.missing.any():
+        columns.append(Column("missing", Kind.NUMBER, _each("{:,}".format, rows.missing)))
+    for figure, estimates in rows.estimates.items():
         text = partial(_marked_row, figure_places(figure))
         columns.append(Column(figure, Kind.NUMBER, _each(text, estimates)))
-    if reports.top_keys:
-        columns += _top_columns(reports)
-    view = [*heading(counted), Table(columns), Note(_LEGEND + _roughest(figures, columns[0].cells))]
-    if np.isnan(reports.entropy[:, 0]).any():
+    legend = Note(_LEGEND + _roughest(rows.estimates, columns[0].cells))
+    view = [*heading(counted), Table(columns + _top_columns(rows)), legend]
+    if np.isnan(rows.estimates["entropy"][:, 0]).any():
         view.append(Note(NEGATIVE_COUNTS, warns=True))
     return view
 
@@ -203,13 +191,14 @@ def _marked_row(places: int, row: Floats) -> str:
     return marked(estimate_of(row), places)
 
 
-def _top_columns(reports: Reports) -> list[Column]:
-    has_top, first = np.diff(reports.top_starts) > 0, reports.top_starts[:-1]
-    counts = np.column_stack([reports.top_counts, reports.top_shares])[first[has_top]]
-    percents = np.full(len(reports), "", object)
-    percents[has_top] = _each(_top_share, counts)
-    keys = np.where(reports.distinct[:, 0] > 0, np.array(_NO_KEY, object), np.array("", object))
-    keys[has_top] = [key_text(reports.top_keys[at]) for at in first[has_top]]
+def _top_columns(rows: Figures) -> list[Column]:
+    sizes, top, counts, top_shares = rows.tops(1)
+    if not top:
+        return []
+    percents, has_keys = np.full(len(rows), "", object), rows.estimates["distinct"][:, 0] > 0
+    percents[sizes > 0] = _each(_top_share, np.column_stack([counts, top_shares]))
+    keys = np.where(has_keys, np.array(_NO_KEY, object), np.array("", object))
+    keys[sizes > 0] = list(map(key_text, top))
     return [Column("share", Kind.NUMBER, list(percents)), Column("top key", Kind.KEY, list(keys))]
 
 

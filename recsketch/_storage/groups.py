@@ -57,7 +57,7 @@ def dump(store: Store, clock: Clock | None) -> bytes:
 
 
 def parse(data: memoryview, magic: bytes) -> tuple[Store, Clock | None]:
-    is_old = data[len(magic) : framing.PREAMBLE.size] == b"\1\0\0\0"
+    is_old = bytes(data[len(magic) : framing.PREAMBLE.size]) == b"\1\0\0\0"
     reader = framing.Reader(data, magic, 1 if is_old else _VERSIONS[magic])
     try:
         return _build(reader, magic == WINDOWS_MAGIC, is_old)

@@ -9,9 +9,9 @@ from datetime import timedelta
 from functools import partial
 from typing import Any
 
+from recsketch._arguments import order_name
 from recsketch._errors import InputError
 from recsketch._io.formats.choice import FORMATS
-from recsketch._report.model import order_name
 from recsketch._scan.options import checked
 from recsketch.cli._errors import note
 

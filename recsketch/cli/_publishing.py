@@ -1,13 +1,15 @@
 """A result in the forms that the flags ask for: text or JSON, a picture, and a histogram."""
 
 import argparse
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
 
 import recsketch
 from recsketch import RecursiveSketch
+from recsketch._arguments import order_name
+from recsketch._estimator.figures import Figures
 from recsketch._report import json, views
 from recsketch._report.layout import Note, Table
 from recsketch._report.live import LiveTable
@@ -18,10 +20,8 @@ from recsketch._report.model import (
     Report,
     change_report,
     largest_changes,
-    order_name,
     stream_report,
 )
-from recsketch._report.reports import Reports
 from recsketch._report.spectrum import coarse_tail_note, genome_of, histo_text
 from recsketch._report.terminal import print_view, terminal_width
 from recsketch.cli._errors import CommandError, note, unwarned
@@ -52,11 +52,14 @@ def publish(result: Any, counted: Counted, options: argparse.Namespace) -> None:
     if is_single:
         _publish_sketch(result, counted, options)
     elif isinstance(result, recsketch.Profile):
-        _publish_profile(result, counted._replace(key=""), options)
+        rows = _arranged(result._figures(*_wanted(options)), options)
+        _publish_rows(rows, len(result), "column", counted._replace(key=""), options)
     elif isinstance(result, recsketch.WindowedSketch):
         _publish_steps(result, counted, options)
     else:
-        _publish_groups(result, counted, options)
+        limit = None if options.json or terminal_width() is None else _GROUPS_ON_A_TERMINAL
+        rows = _arranged(result._figures(*_wanted(options)), options, "total", limit)
+        _publish_rows(rows, len(result), "group", counted, options)
 
 
 def _publish_sketch(sketch: RecursiveSketch, counted: Counted, options: argparse.Namespace) -> None:
@@ -94,34 +97,24 @@ def _print_report(
         print_view(views.of_report(report, counted))
 
 
-def _publish_profile(
-    profile: Mapping[str, RecursiveSketch], counted: Counted, options: argparse.Namespace
+def _publish_rows(
+    rows: Figures, count: int, name: str, counted: Counted, options: argparse.Namespace
 ) -> None:
-    reports = _arranged(Reports.of_sketches(profile, *_wanted(options)), options)
-    draw(options, lambda pages: pages.of_rows(reports, len(profile), "column", counted))
-    _print_rows(reports, "column", json.profile_json, counted, options, [])
-
-
-def _publish_groups(groups: Any, counted: Counted, options: argparse.Namespace) -> None:
-    limit = None if options.json or terminal_width() is None else _GROUPS_ON_A_TERMINAL
-    reports = _arranged(Reports.of_groups(groups, *_wanted(options)), options, "total", limit)
-    draw(options, lambda pages: pages.of_rows(reports, len(groups), "group", counted))
+    draw(options, lambda pages: pages.of_rows(rows, count, name, counted))
     notes = []
-    if options.limit is None and len(reports) < len(groups):
-        notes.append(f"These are {len(reports)} of {len(groups):,} groups; --limit shows more.")
-    _print_rows(reports, "group", json.groups_json, counted, options, notes)
+    if options.limit is None and len(rows) < count:
+        notes.append(f"These are {len(rows)} of {count:,} groups; --limit shows more.")
+    _print_rows(rows, name, counted, options, notes)
 
 
 def _publish_steps(windows: Any, counted: Counted, options: argparse.Namespace) -> None:
-    reports = Reports.of_groups(windows, *_wanted(options))
-    draw(options, lambda pages: pages.of_steps(windows, reports, counted))
+    rows = windows._figures(*_wanted(options))
+    draw(options, lambda pages: pages.of_steps(windows, rows, counted))
     left_out = {"with no time": windows.untimed, "too old for the steps kept": windows.late}
     notes = [f"Left out, {why}: {number:,}." for why, number in left_out.items() if number]
     is_whole_table = not (options.json or options.sort or options.limit)
     changes = views.of_changes(largest_changes(windows) if is_whole_table else [])
-    _print_rows(
-        _arranged(reports, options), "start", json.steps_json, counted, options, notes, changes
-    )
+    _print_rows(_arranged(rows, options), "start", counted, options, notes, changes)
 
 
 class LiveRows:
@@ -154,28 +147,27 @@ def _wanted(options: argparse.Namespace) -> tuple[list[float], int]:
 
 
 def _arranged(
-    reports: Reports, options: argparse.Namespace, sort: str | None = None, limit: int | None = None
-) -> Reports:
+    rows: Figures, options: argparse.Namespace, sort: str | None = None, limit: int | None = None
+) -> Figures:
     """`sort` and `limit` hold where the flags do not say. Without any sort, the order stays."""
-    places: Sequence[int] = range(len(reports))[:: -1 if options.reverse else 1]
+    places: Sequence[int] = range(len(rows))[:: -1 if options.reverse else 1]
     if sort := options.sort or sort:
-        places = reports.ranking(sort, options.reverse)
-    return reports.take(places[: options.limit or limit])
+        places = rows.ranking(sort, options.reverse)
+    return rows.take(places[: options.limit or limit])
 
 
 def _print_rows(
-    reports: Reports,
+    rows: Figures,
     name: str,
-    as_json: Callable[[Reports], Iterable[str]],
     counted: Counted,
     options: argparse.Namespace,
     notes: list[str],
     more: Sequence[Table | Note] = (),
 ) -> None:
     if options.json:
-        _print_json(as_json(reports), notes)
+        _print_json(json.rows_json(rows, name), notes)
     else:
-        view = [*views.of_rows(reports, name, counted), *more]
+        view = [*views.of_rows(rows, name, counted), *more]
         print_view(view + [Note(text, warns=True) for text in notes])
 
 

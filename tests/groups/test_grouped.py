@@ -59,7 +59,7 @@ def test_bulk_figures_are_those_of_each_sketch():
     )
     grouped.update([1], ["waiting"])
     table, figures = grouped.table((2, 0.5), confidence=0.9), grouped._figures((), 3)
-    assert 0 < figures.exact.sum() < len(grouped) and not grouped.is_exact
+    assert 0 < figures.estimates["distinct"][:, 3].sum() < len(grouped) and not grouped.is_exact
     for row, (name, sketch) in enumerate(grouped.items()):
         assert (table["total"][row], table["missing"][row]) == (sketch.total, sketch.missing)
         answers = {
@@ -75,7 +75,7 @@ def test_bulk_figures_are_those_of_each_sketch():
         for figure, answer in answers.items():
             found = [table[figure + end][row] for end in ("", "_low", "_high")]
             assert found == pytest.approx([answer.value, answer.low, answer.high], rel=1e-9)
-        span = slice(*figures.top_starts[row : row + 2])
+        span = slice(*figures.top_spans[row])
         top = zip(figures.top_keys[span], figures.top_counts[span, 0], strict=True)
         assert list(top) == [(key, count.value) for key, count in sketch.top(3)]
 

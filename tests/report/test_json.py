@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from recsketch import Estimate, GroupedSketch, UnknownKey
-from recsketch._report.json import groups_json, report_json
+from recsketch._report.json import report_json, rows_json
 from recsketch._report.model import Report, TopKey
-from recsketch._report.reports import Reports
 
 
 def strict(text):
@@ -37,8 +36,8 @@ def test_many_groups_agree_with_their_sketches():
     random, groups = np.random.default_rng(0), GroupedSketch("1MiB")
     names = (2500 ** random.random(200_000) ** 2).astype(int)
     groups.update(names, random.zipf(1.1, len(names)) % 10**6)
-    reports = Reports.of_groups(groups, [2], 3)
-    items = strict("".join(groups_json(reports.take(reports.ranking("total")))))["groups"]
+    reports = groups._figures([2], 3)
+    items = strict("".join(rows_json(reports.take(reports.ranking("total")), "group")))["groups"]
     assert len(items) == len(groups) > 2000 and not items[0]["distinct"]["exact"]
     for item in items[:5] + items[5::100]:
         sketch = groups[item["group"]]

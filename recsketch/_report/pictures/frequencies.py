@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from recsketch._estimator.levels import Floats
 from recsketch._report.answers import Sketch
 from recsketch._report.figures import texts
 from recsketch._report.pictures import axes
-from recsketch._report.reports import Floats
 
 _FEWEST_BANDS, _MOST_BANDS = 4, 11
 _MOST_LABELS = 20

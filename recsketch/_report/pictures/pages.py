@@ -7,6 +7,7 @@ from matplotlib.figure import Figure as Page
 from matplotlib.figure import SubFigure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from recsketch._estimator.figures import Figures
 from recsketch._report import gate, views
 from recsketch._report.answers import Sketch, Windows
 from recsketch._report.figures import Figure, likeness_figures, report_figures
@@ -14,7 +15,6 @@ from recsketch._report.keys import key_text, text_width
 from recsketch._report.model import Counted, Report, largest_changes
 from recsketch._report.pictures import axes, frequencies, ranks, spectrum, timeline
 from recsketch._report.pictures.lettering import lettered
-from recsketch._report.reports import Reports
 from recsketch._report.spectrum import find_peak
 
 MOST_KEYS = 100
@@ -84,14 +84,14 @@ def of_change(
 
 
 def of_rows(
-    reports: Reports, count: int, name: str, counted: Counted, title: str | None = None
+    ranked: Figures, count: int, name: str, counted: Counted, title: str | None = None
 ) -> Page:
     """The first of `count` groups or columns. `name` is "group" or "column"."""
-    shown = min(len(reports), MOST_GROUPS if name == "group" else MOST_KEYS)
-    rows = [reports[place] for place in range(shown)]
-    names = [views.group_text(group) for group in reports.names[:shown]]
+    shown = min(len(ranked), MOST_GROUPS if name == "group" else MOST_KEYS)
+    rows = ranked.take(range(shown))
+    names = list(map(views.group_text, rows.names))
     remarks = [f"The first {shown} of {count:,} {name}s."] if shown < count else []
-    remarks += _interval_remark(reports, "Whiskers")
+    remarks += _interval_remark(ranked, "Whiskers")
     width = ranks.LONE_LABEL
     title = title or ("Each column" if name == "column" else None)
     page, (body,) = _page(title, counted, remarks, [], [_bars_height(names, width)])
@@ -138,13 +138,11 @@ def of_gate(
     return page
 
 
-def of_steps(
-    windows: Windows, reports: Reports, counted: Counted, title: str | None = None
-) -> Page:
-    """`reports` are those of all the steps, in order of time."""
-    shown = timeline.without_outliers(reports, windows.every)
+def of_steps(windows: Windows, steps: Figures, counted: Counted, title: str | None = None) -> Page:
+    """`steps` are all the steps, in order of time."""
+    shown = timeline.without_outliers(steps, windows.every)
     remarks = _interval_remark(shown, "Bands")
-    if far := len(reports) - len(shown):
+    if far := len(steps) - len(shown):
         remarks.append(f"Not drawn, for lying far from the rest: {far:,} of the steps.")
     page, (body,) = _page(title, counted, remarks, [], [7.2])
     if not len(shown):
@@ -168,8 +166,8 @@ def _total(counted: Counted) -> str:
     return key_text(counted.weight or counted.unit or "sum of all counts", 24)
 
 
-def _interval_remark(reports: Reports, marks: str) -> list[str]:
-    is_exact = reports.distinct[:, 3].all()
+def _interval_remark(rows: Figures, marks: str) -> list[str]:
+    is_exact = rows.estimates["distinct"][:, 3].all()
     return [_EXACT if is_exact else f"{marks} are {views.INTERVAL}s."]
 
 

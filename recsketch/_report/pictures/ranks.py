@@ -5,12 +5,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from recsketch._estimator.figures import Figures, estimate_of
 from recsketch._keys import UnknownKey
 from recsketch._report import gate, views
 from recsketch._report.answers import Sketch
 from recsketch._report.figures import texts
 from recsketch._report.keys import key_text
-from recsketch._report.model import Report, TopKey
+from recsketch._report.model import TopKey
 from recsketch._report.pictures import axes
 from recsketch.estimate import Estimate
 
@@ -79,12 +80,12 @@ def moved_shares(ax: Axes, moves: Sequence[tuple[object, Estimate]], is_exact: b
     axes.name_bars(ax, [key_text(key) for key, _ in moves], PAGE_LABEL)
 
 
-def figure_of_rows(ax: Axes, rows: Sequence[Report], figure: str, title: str) -> None:
-    """A bar for the total, distinct, entropy or skew of each report."""
+def figure_of_rows(ax: Axes, rows: Figures, figure: str, title: str) -> None:
+    """A bar for the total, distinct, entropy or skew of each row."""
     axes.begin(ax, title)
-    estimates = [getattr(row, figure) for row in rows]
-    if figure == "total":
-        estimates = [Estimate(total, total, total, True) for total in estimates]
+    estimates: list[Any] = [Estimate(total, total, total, True) for total in rows.total.tolist()]
+    if figure != "total":
+        estimates = list(map(estimate_of, rows.estimates[figure]))
     is_count = figure in ("total", "distinct")
     values = [axes.short_value(e) if is_count else texts(e, 2).value for e in estimates]
     axes.bars(ax, [_NONE if estimate is None else estimate for estimate in estimates], values)

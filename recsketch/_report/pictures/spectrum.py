@@ -5,9 +5,10 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from recsketch._estimator.figures import estimate_array
+from recsketch._estimator.levels import Floats
 from recsketch._report.answers import Sketch
 from recsketch._report.pictures import axes
-from recsketch._report.reports import Floats, estimate_array
 from recsketch._report.spectrum import REACH, Peak
 
 _FEWEST_BINS, _MOST_BINS = 10, 130

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
+from recsketch._estimator.figures import Figures
+from recsketch._estimator.levels import Floats
 from recsketch._report import views
 from recsketch._report.keys import key_text
 from recsketch._report.pictures import axes
 from recsketch._report.pictures.lettering import lettered
-from recsketch._report.reports import Floats, Reports
 
 # A gap of this many steps for each that has events would squeeze them into a line.
 _WIDEST_GAP = 20
@@ -21,17 +22,17 @@ _LEAST_MARKED_MOVE = 0.05
 _KEY_WIDTH = 40
 
 
-def without_outliers(reports: Reports, every: timedelta) -> Reports:
+def without_outliers(rows: Figures, every: timedelta) -> Figures:
     """One wild timestamp must not stretch the axis over decades."""
     # Databases write the first and the last day of the calendar for "no start" and "no end".
-    if real := [at for at, start in enumerate(reports.names) if MINYEAR < start.year < MAXYEAR]:
-        reports = reports.take(real)
-    gaps = np.diff(_days(reports.names)) / (every / timedelta(days=1))
-    runs = np.split(np.arange(len(reports)), np.flatnonzero(gaps > _WIDEST_GAP * len(reports)) + 1)
-    sizes = [np.abs(reports.total[run]).sum() for run in runs]
+    if real := [at for at, start in enumerate(rows.names) if MINYEAR < start.year < MAXYEAR]:
+        rows = rows.take(real)
+    gaps = np.diff(_days(rows.names)) / (every / timedelta(days=1))
+    runs = np.split(np.arange(len(rows)), np.flatnonzero(gaps > _WIDEST_GAP * len(rows)) + 1)
+    sizes = [np.abs(rows.total[run]).sum() for run in runs]
     if max(sizes) < _LEAST_MAIN_SHARE * sum(sizes):
-        return reports
-    return reports.take(runs[int(np.argmax(sizes))].tolist())
+        return rows
+    return rows.take(runs[int(np.argmax(sizes))].tolist())
 
 
 def _days(times: Sequence[Any]) -> Floats:
@@ -39,11 +40,11 @@ def _days(times: Sequence[Any]) -> Floats:
     return np.asarray(dates.date2num(times), np.float64)  # type: ignore[no-untyped-call]
 
 
-def over_time(ax: Axes, reports: Reports, figure: str, every: timedelta) -> None:
+def over_time(ax: Axes, rows: Figures, figure: str, every: timedelta) -> None:
     """Each step is a level line. Where no event came, the total is 0 and the others break off."""
-    starts, length = _days(reports.names), every / timedelta(days=1)
+    starts, length = _days(rows.names), every / timedelta(days=1)
     is_total = figure == "total"
-    bounds = np.tile(reports.total, (3, 1)).T if is_total else getattr(reports, figure)[:, :3]
+    bounds = np.tile(rows.total, (3, 1)).T if is_total else rows.estimates[figure][:, :3]
     times = np.column_stack([starts, starts + length]).ravel()
     levels = np.repeat(bounds, 2, axis=0).astype(np.float64)
     gaps = np.repeat(2 * np.flatnonzero(np.diff(starts) > 1.5 * length) + 2, 2)
@@ -62,7 +63,7 @@ def over_time(ax: Axes, reports: Reports, figure: str, every: timedelta) -> None
     ax.set_xlim(times[0], times[-1])
     ax.grid(axis="y", color="0.92")
     # matplotlib's ticks may lie as far outside the axis as it is long, and must be valid dates.
-    first, last = reports.names[0], reports.names[-1]
+    first, last = rows.names[0], rows.names[-1]
     years = last.year - first.year + length / 365 + 1
     if not MINYEAR < first.year - years < last.year + years < MAXYEAR:
         ax.set_xticks([starts[0], starts[-1]], views.time_texts([first, last]))
