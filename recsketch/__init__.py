@@ -12,12 +12,12 @@ if importlib.util.find_spec("recsketch._core") is None:
 
 from recsketch._keys import ExactTime, UnknownKey
 from recsketch._state.backend import backend
+from recsketch.comparison import Comparison
 from recsketch.estimate import Estimate
 from recsketch.recursion import Level, Trace
 from recsketch.sketch import RecursiveSketch
 
 if TYPE_CHECKING:
-    from recsketch.comparison import Comparison
     from recsketch.files import InputError, InputWarning, Profile, ScanStatus, profile, scan
     from recsketch.gate import ColumnChange, Failure, ProfileComparison
     from recsketch.groups import GroupedSketch
@@ -53,29 +53,20 @@ __version__ = "1.2.0"
 # What needs an extra, or what many programs never use, loads on first use.
 _LAZY_MODULES = ("dask", "paper", "plot", "spark")
 _LAZY_NAMES = {
-    "Change": "windows",
-    "ColumnChange": "gate",
-    "Comparison": "comparison",
-    "Failure": "gate",
-    "GroupedSketch": "groups",
-    "InputError": "files",
-    "InputWarning": "files",
-    "Join": "joins",
-    "Profile": "files",
-    "ProfileComparison": "gate",
-    "ScanStatus": "files",
-    "WindowedSketch": "windows",
-    "join": "joins",
-    "profile": "files",
-    "scan": "files",
+    "files": ("InputError", "InputWarning", "Profile", "ScanStatus", "profile", "scan"),
+    "gate": ("ColumnChange", "Failure", "ProfileComparison"),
+    "groups": ("GroupedSketch",),
+    "joins": ("Join", "join"),
+    "windows": ("Change", "WindowedSketch"),
 }
 
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY_MODULES:
         return importlib.import_module(f"recsketch.{name}")
-    if name in _LAZY_NAMES:
-        return getattr(importlib.import_module(f"recsketch.{_LAZY_NAMES[name]}"), name)
+    for module, names in _LAZY_NAMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"recsketch.{module}"), name)
     raise AttributeError(f"module 'recsketch' has no attribute {name!r}")
 
 

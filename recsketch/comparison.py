@@ -82,15 +82,6 @@ class Comparison:
         -------
         list of (key, Estimate)
             Each key with its share of the second stream less its share of the first.
-
-        Examples
-        --------
-        >>> from recsketch import RecursiveSketch
-        >>> before, after = RecursiveSketch(), RecursiveSketch()
-        >>> before.update({"GET": 80, "POST": 15, "PUT": 5})
-        >>> after.update({"GET": 400, "POST": 450, "PUT": 150})
-        >>> [(key, round(change.value, 2)) for key, change in before.compare(after).top()]
-        [('GET', -0.4), ('POST', 0.3), ('PUT', 0.1)]
         """
         return movers.top(self._movers, _arguments.at_least(n, "n", 0))
 

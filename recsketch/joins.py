@@ -70,13 +70,6 @@ class Join:
         ----------
         n : int
             The most keys to give. Those that an unseen key might outdo are left out.
-
-        Examples
-        --------
-        >>> import recsketch
-        >>> table = {"key": ["a", "a", "a", "b"]}
-        >>> recsketch.join((table, "key"), (table, "key")).top()
-        [('a', <Estimate 9 (exact)>), ('b', <Estimate 1 (exact)>)]
         """
         n = _arguments.at_least(n, "n", 0)
         labels, coder = Labels(self._labels).find(self._codes[:n]), KeyCoder(self._seed)
@@ -91,13 +84,6 @@ class Join:
         ----------
         partitions : int
             How many partitions share the output. No part then has more than an even share.
-
-        Examples
-        --------
-        >>> import recsketch
-        >>> table = {"key": ["a", "a", "a", "b"]}
-        >>> recsketch.join((table, "key"), (table, "key")).salting(4)
-        {'a': 4}
         """
         partitions = _arguments.at_least(partitions, "partitions", 1)
         parts = {

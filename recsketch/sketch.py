@@ -30,9 +30,9 @@ __all__ = ["RecursiveSketch"]
 class RecursiveSketch(KindChecked, Storable):
     """A summary of a stream of keys, in at most `memory` bytes.
 
-    A stream that fits is counted exactly. Beyond that each answer is an `Estimate` whose interval
-    holds the truth with about the `confidence` asked for. Queries never change the sketch, and
-    threads may share it.
+    A stream that fits is counted exactly. Beyond that each answer is an `Estimate`. A query's
+    `confidence` is about the chance that its interval holds the truth. Queries never change the
+    sketch, and threads may share it.
 
     Parameters
     ----------
@@ -135,8 +135,6 @@ class RecursiveSketch(KindChecked, Storable):
         ----------
         k : float
             Any real number from 0. F_2 is the size of a self-join.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -153,11 +151,6 @@ class RecursiveSketch(KindChecked, Storable):
         It prints as a table, which ends with what the estimator adds to Y_0: the two controls, and
         any correction for noisy counts or for the bounds of what is possible. A key near a
         threshold is in a core only in part, and so are the cores' sizes.
-
-        Parameters
-        ----------
-        k : float
-            The order of the moment.
 
         Examples
         --------
@@ -176,8 +169,6 @@ class RecursiveSketch(KindChecked, Storable):
         ----------
         k : float
             Above 0. `math.inf` gives the largest frequency.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -193,11 +184,6 @@ class RecursiveSketch(KindChecked, Storable):
 
     def distinct(self, *, confidence: float = 0.95) -> Estimate:
         """F_0, the number of keys whose frequency is not 0.
-
-        Parameters
-        ----------
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -219,8 +205,6 @@ class RecursiveSketch(KindChecked, Storable):
             Of the logarithm: 2 gives bits.
         order : float
             1 gives Shannon's entropy, and any other order Rényi's.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -239,11 +223,6 @@ class RecursiveSketch(KindChecked, Storable):
 
         It is 1 for an even stream and for an empty one, and never less. Negative counts are taken
         by their magnitude, as in `moment`.
-
-        Parameters
-        ----------
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -264,8 +243,6 @@ class RecursiveSketch(KindChecked, Storable):
         g : callable
             A vectorised function with g(0) = 0. It gets whole numbers as floats, negative ones too
             if any weight was negative.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -283,8 +260,6 @@ class RecursiveSketch(KindChecked, Storable):
         ----------
         edges : iterable of float
             Two or more, rising. The last may be `math.inf`.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -309,8 +284,6 @@ class RecursiveSketch(KindChecked, Storable):
         ----------
         key : object
             Any key that `add` takes.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -331,8 +304,6 @@ class RecursiveSketch(KindChecked, Storable):
         ----------
         keys : iterable
             Any container of keys that `update` takes. A missing value has the count 0.
-        confidence : float
-            The chance that each interval holds the truth.
 
         Examples
         --------
@@ -356,8 +327,6 @@ class RecursiveSketch(KindChecked, Storable):
         ----------
         n : int
             The most keys to list.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -377,8 +346,6 @@ class RecursiveSketch(KindChecked, Storable):
         ----------
         other : RecursiveSketch
             A sketch of the same seed.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------
@@ -402,8 +369,6 @@ class RecursiveSketch(KindChecked, Storable):
         ----------
         other : RecursiveSketch
             A sketch of the same seed.
-        confidence : float
-            The chance that the interval holds the truth.
 
         Examples
         --------

@@ -37,19 +37,20 @@ cdef class Labels:
             at = starts[i] + sizes[i]
         return arrays
 
-    def select(
-        self, const uint64_t[::1] codes, const int64_t[::1] starts, const int64_t[::1] sizes
-    ):
-        """New labels from rows of `index`."""
-        cdef Py_ssize_t i, length = 0
-        for i in range(len(codes)):
-            length += HEAD + sizes[i]
-        cdef Labels chosen = Labels(length)
-        cdef char* at = PyByteArray_AS_STRING(chosen.records)
-        for i in range(len(codes)):
+    def sorted_records(self):
+        """By rising code."""
+        columns = self.index()
+        cdef const uint64_t[::1] codes = columns[0]
+        cdef const int64_t[::1] starts = columns[1], sizes = columns[2]
+        cdef const Py_ssize_t[::1] order = columns[0].argsort(kind="stable")
+        records = bytearray(len(self.records))
+        cdef char* at = PyByteArray_AS_STRING(records)
+        cdef Py_ssize_t turn, i
+        for turn in range(len(order)):
+            i = order[turn]
             write_record(at, codes[i], PyByteArray_AS_STRING(self.records) + starts[i], sizes[i])
             at += HEAD + sizes[i]
-        return chosen
+        return records
 
     def find(self, wanted):
         """The labels that are known for any of these codes."""

@@ -78,14 +78,8 @@ def dump(state: State) -> bytes:
     arrays.append(readout.noise_floors(state))
     parts: list[Any] = [_HEADER.pack(*header)]
     parts += [array.astype(array.dtype.newbyteorder("<"), copy=False).data for array in arrays]
-    parts.append(_sorted_records(state.labels))
+    parts.append(state.labels.sorted_records())
     return framing.sealed(MAGIC, VERSION, parts)
-
-
-def _sorted_records(labels: Labels) -> bytearray:
-    codes, starts, sizes = labels.index()
-    order = np.argsort(codes, kind="stable")
-    return labels.select(codes[order], starts[order], sizes[order]).records
 
 
 def stated_size(front: bytes | memoryview) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NoReturn
 
+from recsketch import __version__, backend
 from recsketch._report.terminal import tell
 from recsketch.cli import _flags
 from recsketch.cli._errors import STANDARD_INPUT, as_flag
@@ -61,14 +62,6 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2)
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        import recsketch
-
-        print(f"recsketch {recsketch.__version__} ({recsketch.backend()})")
-        parser.exit()
-
-
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser, commands = _parsers()
     # argparse stops taking files at the first flag; "scan a.csv --column id b.csv" should work.
@@ -108,7 +101,8 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    version = f"recsketch {__version__} ({backend()})"
+    parser.add_argument("--version", action="version", version=version, help="show the version")
     commands = parser.add_subparsers(
         dest="command", title="commands", metavar="COMMAND", prog="recsketch"
     )

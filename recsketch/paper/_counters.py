@@ -25,7 +25,7 @@ _OUTLIER = 4
 class Counters(Summary):
     _CELL_BYTES = 8  # At their widest.
 
-    def __init__(self, width: int, rows: int, seed: int) -> None:
+    def __init__(self, width: int, rows: int = 7, seed: int = 0) -> None:
         self._seed = seed_number(seed)
         rows, width = between(rows, "rows", 1, _hashes.ROW_LIMIT), at_least(width, "width", 1)
         if rows % 2 == 0:

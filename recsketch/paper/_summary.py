@@ -44,13 +44,7 @@ class Summary(ABC):
         self._update(keys, weights, {})
 
     def merge(self, other: Self) -> None:
-        """Add the stream of `other`, which is not changed.
-
-        Parameters
-        ----------
-        other
-            An instance of this class that was made with the same arguments.
-        """
+        """Add the stream of `other`, which is not changed. Its class and arguments must match."""
         self._check_merge(other)
         if other is self:
             other = copy.deepcopy(self)

@@ -1,6 +1,7 @@
 """The sketch of Alon, Matias and Szegedy, and an F_k oracle of AMS buckets."""
 
 import math
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -89,18 +90,9 @@ class AMSOracle(CounterOracle):
 
     _CELL_BYTES = 8 * (1 + _rows.KEY_BITS)
 
-    def __init__(
-        self,
-        k: float,
-        width: int,
-        rows: int = 7,
-        seed: int = 0,
-        *,
-        keep: int | None = None,
-        epsilon: float | None = None,
-    ) -> None:
-        super().__init__(k, width, rows, seed, keep=keep, epsilon=epsilon)
-        self._bit_counters = np.zeros((*self._counters.shape, _rows.KEY_BITS), np.int64)
+    @cached_property
+    def _bit_counters(self) -> Weights:
+        return np.zeros((*self._counters.shape, _rows.KEY_BITS), np.int64)
 
     @property
     def nbytes(self) -> int:

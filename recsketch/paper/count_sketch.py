@@ -36,9 +36,6 @@ class CountSketch(Counters):
     (2, [1, 0])
     """
 
-    def __init__(self, width: int, rows: int = 7, seed: int = 0) -> None:
-        super().__init__(width, rows, seed)
-
     def query(self, keys: Any) -> NDArray[np.int64]:
         """The estimated count of each key.
 
@@ -68,12 +65,8 @@ class CountSketchOracle(CounterOracle):
     ----------
     k : float
         A key's weight in the cover is its estimated count to this power.
-    width : int
-        The counters in a row.
-    rows : int
-        An odd number up to 63.
-    seed : int
-        Chooses the hashes. Only instances of one seed merge.
+    width, rows, seed : int
+        As for `CountSketch`.
     keep : int, optional
         How many keys to note. The default is an eighth of `width`.
     epsilon : float, optional

@@ -68,10 +68,8 @@ def halving_estimate(vector: ArrayLike, alpha: float, half: ArrayLike) -> float:
 
     Parameters
     ----------
-    vector : array_like
-        Entries of at least 0.
-    alpha : float
-        An entry is major if it is at least this share of the sum.
+    vector, alpha
+        As for `alpha_core`.
     half : array_like
         H: a zero or a one for each entry.
 
@@ -88,10 +86,8 @@ def recursive_estimate(vector: ArrayLike, alpha: float, halves: ArrayLike) -> fl
 
     Parameters
     ----------
-    vector : array_like
-        Entries of at least 0.
-    alpha : float
-        An entry is major if it is at least this share of the sum.
+    vector, alpha
+        As for `alpha_core`.
     halves : array_like
         The zero-one vectors H_1 to H_φ, as its rows.
 

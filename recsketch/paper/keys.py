@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, overload
 from weakref import WeakSet
 
@@ -9,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recsketch._arguments import seed_number
-from recsketch._keys import KeyCoder, UnknownKey, open_stream
+from recsketch._estimator.heavy import key_of
+from recsketch._keys import KeyCoder, open_stream
 from recsketch._keys.batch import HASHED, Batch
 from recsketch._state import backend as backends
 from recsketch.paper import _hashes
@@ -95,18 +97,9 @@ class Keys:
         return len(self._codes)
 
     def __iter__(self) -> Iterator[Any]:
-        labels, coder = self._own_labels(), new_coder()
-
-        def key(code: int, kind: int, label: bytes | None) -> Any:
-            lost = kind == HASHED and label is None
-            return UnknownKey(code) if lost else coder.key(code, kind, label)
-
-        return map(
-            key,
-            self._codes.tolist(),
-            self._kinds.tolist(),
-            [None] * len(self) if labels is None else labels,
-        )
+        labels = self._own_labels()
+        known = [None] * len(self) if labels is None else labels
+        return map(partial(key_of, new_coder()), self._codes.tolist(), self._kinds.tolist(), known)
 
     @overload
     def __getitem__(self, index: int | np.integer[Any]) -> Any: ...
