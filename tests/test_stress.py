@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import tracemalloc
 from collections import Counter
 
@@ -196,14 +197,25 @@ def assert_usable(sketch):
 
 @contextlib.contextmanager
 def ctrl_c_after(cpu_seconds):
-    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_VIRTUAL, cpu_seconds)
-    try:
+    """Windows has no timer of CPU time, so there a thread watches it."""
+
+    def watch(due):
+        while time.process_time() < due:
+            time.sleep(0.01)
+        signal.raise_signal(signal.SIGINT)
+
+    number = getattr(signal, "SIGVTALRM", signal.SIGINT)
+    with contextlib.ExitStack() as undo:
+        undo.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        if hasattr(signal, "setitimer"):
+            undo.callback(signal.setitimer, signal.ITIMER_VIRTUAL, 0)
+            signal.setitimer(signal.ITIMER_VIRTUAL, cpu_seconds)
+        else:
+            watcher = threading.Thread(target=watch, args=[time.process_time() + cpu_seconds])
+            watcher.start()
+            undo.callback(watcher.join)
         with pytest.raises(KeyboardInterrupt):
             yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, previous)
 
 
 # Each would take minutes at the least.
@@ -217,7 +229,6 @@ ENDLESS = {
 }
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs setitimer")
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("stream", ENDLESS)
 def test_ctrl_c_stops_a_long_update(stream, threads):
@@ -229,7 +240,7 @@ def test_ctrl_c_stops_a_long_update(stream, threads):
     assert_usable(sketch)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs setitimer")
+@pytest.mark.skipif(os.name != "posix", reason="needs setitimer: a thread could be too late")
 def test_ctrl_c_stops_the_kernel_within_one_array():
     sketch, keys = RecursiveSketch(), np.zeros(1 << 27, np.int64)  # never written, so never stored
     with ctrl_c_after(0.02):
