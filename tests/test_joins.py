@@ -159,6 +159,11 @@ def test_text_meets_the_integers_of_its_folder_without_a_note(files, tmp_path, k
     assert (files.run(join, *sides).rows, files.notes) == (4, "")
 
 
+def test_text_meets_the_integers_of_other_tables_of_its_side_without_a_note(files):
+    sides = ([{"k": ["1", "2"]}, {"k": [1]}], "k"), ({"k": [1]}, "k")
+    assert (files.run(join, *sides).rows, files.notes) == (2, "")
+
+
 def test_words_beside_the_integers_of_a_folder_get_one_note(files, tmp_path):
     found = files.run(join, (mixed_folder(tmp_path, ["ash", "elm"]), "k"), ({"k": [1]}, "k"))
     assert found.rows == 1 and files.notes.count("never match") == 1

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from recsketch._errors import InputError, InputWarning, Text, gist, option, placed
 from recsketch._estimator.pairs.kinds import mismatch
+from recsketch._io.columns.derived import compound
 from recsketch._io.columns.roles import Roles, count_rows
 from recsketch._io.formats import frames
 from recsketch._io.reasons import Reasons
@@ -125,7 +126,10 @@ class TablePass:
 
     def _see_kinds(self, table: str, chunk: Chunk) -> None:
         """pandas guesses a column's type anew for each chunk of a CSV file."""
-        for name, keys in chunk.keys.items():
+        columns = chunk.keys
+        if rule := self._request.key_rule:
+            columns = {", ".join(columns): rule(compound(list(columns.values())))}
+        for name, keys in columns.items():
             self._kinds.setdefault(name, {}).setdefault(frozenset(sampled_kinds(keys)), table)
 
 
