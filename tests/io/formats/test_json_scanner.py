@@ -41,3 +41,23 @@ def test_floats_are_rounded_as_python_rounds_them(digits):
     (part,) = scanned(Lines(content.replace(".e", "e").encode(), 1), ["k"], fields_of(["k"]))
     assert part.columns["k"].among == {Kind.FLOAT}
     assert part.columns["k"].column().tolist() == [n for n in map(float, written) if abs(n) < 1e99]
+
+
+def test_integers_of_every_length():
+    rng = random.Random(2)
+    written = [rng.randrange(-(10**digits), 10**digits) for digits in list(range(1, 19)) * 50]
+    content = "".join(f'{{"k":{number}}}\n' for number in written)
+    (part,) = scanned(Lines(content.encode(), 1), ["k"], fields_of(["k"]))
+    assert part.columns["k"].column().tolist() == written
+
+
+@pytest.mark.parametrize("length", [1, 5, 13, 20, 21, 22, 30])
+def test_a_name_is_not_taken_for_the_one_that_the_record_before_had_there(length):
+    name, rng = "k" * length, random.Random(3)
+    others = [name + "k", name[:-1], name[:-1] + "j"]
+    shapes = [[name], *([other] for other in others), [others[0], name]]
+    records = [{key: row for key in rng.choice(shapes)} for row in range(300)]
+    records += [{"a": {name: 1}, name: 2}, {"a": 3, name: 4}, {"a": {name: 5}}] * 3
+    content = "".join(json.dumps(record) + "\n" for record in records)
+    (part,) = scanned(Lines(content.encode(), 1), [name], fields_of([name]))
+    assert part.columns[name].column().tolist() == [record.get(name) for record in records]

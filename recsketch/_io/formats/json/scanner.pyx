@@ -6,12 +6,12 @@ faulty one, one that is nested very deeply, or one with two values for a name th
 
 from cpython.conversion cimport PyOS_string_to_double
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint64_t
-from libc.string cimport memcmp, strncmp
+from libc.string cimport memcmp, memset, strncmp
 
 from recsketch._io.bytes.ascii cimport BACKSLASH, CR, LF, QUOTE, SPACE, TAB
 from recsketch._kernels.hash.field cimport trailing_zeros
 from recsketch._keys.buffers cimport data_of
-from recsketch._keys.polynomial cimport load_word, put_utf8
+from recsketch._keys.polynomial cimport limb, load_word, put_utf8
 
 import numpy as np
 
@@ -30,6 +30,8 @@ cdef enum:
     # In place of a field: the record, which is the parent of the outer fields, or an unwanted one.
     RECORD = -1
     UNWANTED = -2
+    MEMBERS = 256  # of a record, whose names are kept for the next
+    NAME_WORDS = 3
 
 cdef uint64_t ONES = 0x0101010101010101ULL
 
@@ -45,6 +47,12 @@ ctypedef struct Field:
     Py_ssize_t column  # or UNWANTED
     bint has_members, is_dotted
 
+# A name as it was written, from its opening quote to the colon.
+ctypedef struct Member:
+    uint64_t words[NAME_WORDS]
+    uint64_t masks[NAME_WORDS]
+    int32_t size, parent, field
+
 # The block ends in a line end, which stops every loop, and a NUL follows it.
 ctypedef struct Scan:
     Bytes data, end
@@ -58,6 +66,8 @@ ctypedef struct Scan:
     uint8_t* kinds
     int32_t* starts
     int32_t* stops
+    Member* members
+    size_t member           # how many this record has had
 
 
 cdef inline Bytes after_spaces(Bytes at) noexcept nogil:
@@ -70,10 +80,31 @@ cdef inline bint is_digit(uint8_t byte) noexcept nogil:
     return <uint8_t>(byte - ord("0")) < 10
 
 
-cdef inline Bytes after_digits(Bytes at) noexcept nogil:
+cdef inline uint64_t non_digits(uint64_t word) noexcept nogil:
+    """Marks bytes with their top bit. Only the lowest mark is sure, here and in `non_plain`."""
+    return (word + (0x7F - ord("9")) * ONES | word - ord("0") * ONES | word) & 0x80 * ONES
+
+
+cdef inline uint64_t non_plain(uint64_t word) noexcept nogil:
+    cdef uint64_t found = (word ^ 2 * ONES) - (SPACE + 1) * ONES | (word ^ BACKSLASH * ONES) - ONES
+    return found & ~word & 0x80 * ONES
+
+
+cdef inline size_t first_mark(uint64_t low, uint64_t high) noexcept nogil:
+    """Among 16 bytes, without a branch, which keys of 7 to 9 bytes would mispredict."""
+    cdef uint64_t is_high = low == 0
+    return 8 * is_high + (trailing_zeros(low | high & 0 - is_high) >> 3)
+
+
+cdef inline Bytes after_digits(Bytes at, Bytes end) noexcept nogil:
     """NULL if there is none. The functions below return that for any fault."""
+    cdef uint64_t low, high
     if not is_digit(at[0]):
         return NULL
+    if at + 16 <= end:
+        low, high = non_digits(load_word(at)), non_digits(load_word(at + 8))
+        if low | high:
+            return at + first_mark(low, high)
     while is_digit(at[0]):
         at += 1
     return at
@@ -81,15 +112,12 @@ cdef inline Bytes after_digits(Bytes at) noexcept nogil:
 
 cdef inline Bytes after_plain_text(Bytes at, Bytes end) noexcept nogil:
     """The next quote, backslash or control character."""
-    cdef uint64_t word, found
-    while at + 8 <= end:
-        # Only the lowest of the bytes that are marked is sure to be one of these.
-        word = load_word(at)
-        found = (word ^ 2 * ONES) - (SPACE + 1) * ONES | (word ^ BACKSLASH * ONES) - ONES
-        found &= ~word & 0x80 * ONES
-        if found:
-            return at + (trailing_zeros(found) >> 3)
-        at += 8
+    cdef uint64_t low, high
+    while at + 16 <= end:
+        low, high = non_plain(load_word(at)), non_plain(load_word(at + 8))
+        if low | high:
+            return at + first_mark(low, high)
+        at += 16
     while at[0] >= SPACE and at[0] != QUOTE and at[0] != BACKSLASH:
         at += 1
     return at
@@ -154,19 +182,19 @@ cdef inline Bytes after_word(Bytes at, const char* word, size_t size) noexcept n
     return at + size
 
 
-cdef inline Bytes after_number(Bytes at, Kind* kind) noexcept nogil:
+cdef inline Bytes after_number(Bytes at, Bytes end, Kind* kind) noexcept nogil:
     cdef Bytes first = at + (at[0] == ord("-"))
     kind[0] = FLOAT
     if not is_digit(first[0]):
         return after_word(at, b"NaN", 3) if at[0] == ord("N") else after_word(first, b"Infinity", 8)
-    at = first + 1 if first[0] == ord("0") else after_digits(first)
+    at = first + 1 if first[0] == ord("0") else after_digits(first, end)
     if at[0] != ord(".") and at[0] | 32 != ord("e"):
         kind[0] = INTEGER
         return at if at - first <= LONGEST_INTEGER else NULL
     if at[0] == ord("."):
-        at = after_digits(at + 1)
+        at = after_digits(at + 1, end)
     if at != NULL and at[0] | 32 == ord("e"):
-        at = after_digits(at + 1 + (at[1] in b"+-"))
+        at = after_digits(at + 1 + (at[1] in b"+-"), end)
     return at
 
 
@@ -190,6 +218,26 @@ cdef inline Py_ssize_t field_named(Scan* scan, Py_ssize_t parent, Span span) noe
     return scan.count - 1
 
 
+cdef Bytes after_other(
+    Scan* scan, Bytes at, Py_ssize_t number, int depth, Kind* kind
+) noexcept nogil:
+    """For a value that is no string."""
+    if at[0] == ord("{"):
+        kind[0] = NESTED
+        number = number if number >= 0 and scan.fields[number].has_members else UNWANTED
+        return after_object(scan, at, number, depth + 1)
+    if at[0] == ord("["):
+        kind[0] = NESTED
+        return after_array(scan, at, depth + 1)
+    if at[0] == ord("n"):
+        kind[0] = NULL_VALUE
+        return after_word(at, b"null", 4)
+    if at[0] == ord("t") or at[0] == ord("f"):
+        kind[0] = BOOLEAN
+        return after_word(at, b"true", 4) if at[0] == ord("t") else after_word(at, b"false", 5)
+    return after_number(at, scan.end, kind)
+
+
 cdef inline Bytes after_value(Scan* scan, Bytes at, Py_ssize_t number, int depth) noexcept nogil:
     """The value is stored if the field of that number has a column."""
     cdef Span span = Span(<int32_t>(at - scan.data), 0)
@@ -198,21 +246,7 @@ cdef inline Bytes after_value(Scan* scan, Bytes at, Py_ssize_t number, int depth
     if at[0] == QUOTE:
         at = after_string(scan, at, &span)
     else:
-        if at[0] == ord("{"):
-            kind = NESTED
-            at = after_object(
-                scan, at, number if number >= 0 and field.has_members else UNWANTED, depth + 1
-            )
-        elif at[0] == ord("["):
-            kind, at = NESTED, after_array(scan, at, depth + 1)
-        elif at[0] == ord("n"):
-            kind, at = NULL_VALUE, after_word(at, b"null", 4)
-        elif at[0] == ord("t"):
-            kind, at = BOOLEAN, after_word(at, b"true", 4)
-        elif at[0] == ord("f"):
-            kind, at = BOOLEAN, after_word(at, b"false", 5)
-        else:
-            at = after_number(at, &kind)
+        at = after_other(scan, at, number, depth, &kind)
         span.stop = <int32_t>(at - scan.data) if at != NULL else 0
     if number < 0:
         return at
@@ -228,22 +262,48 @@ cdef inline Bytes after_value(Scan* scan, Bytes at, Py_ssize_t number, int depth
     return at
 
 
-cdef Bytes after_object(Scan* scan, Bytes at, Py_ssize_t parent, int depth) noexcept nogil:
+cdef Bytes after_new_name(Scan* scan, Bytes start, int parent, Member* member) noexcept nogil:
     cdef Span name
-    cdef Py_ssize_t field = UNWANTED
+    cdef Bytes at = after_string(scan, start, &name)
+    cdef Py_ssize_t i
+    at = after_spaces(at) if at != NULL else NULL
+    if at == NULL or at[0] != ord(":"):
+        return NULL
+    member.field = <int32_t>(field_named(scan, parent, name) if parent != UNWANTED else UNWANTED)
+    member.parent, member.size = parent, 0
+    if at - start < 8 * NAME_WORDS <= scan.end - start:
+        member.size = <int32_t>(at + 1 - start)
+        memset(member.masks, 0, sizeof(member.masks))
+        memset(member.masks, 0xFF, member.size)
+        for i in range(NAME_WORDS):
+            member.words[i] = load_word(start + 8 * i)
+    return at + 1
+
+
+cdef inline Bytes after_name(Scan* scan, Bytes at, int parent, Member* member) noexcept nogil:
+    """Sets the member's field. A name is mostly the one that the record before had in its place."""
+    cdef uint64_t differences = 0
+    cdef int i
+    if member.size and member.parent == parent and at + 8 * NAME_WORDS <= scan.end:
+        for i in range(NAME_WORDS):
+            differences |= (load_word(at + 8 * i) ^ member.words[i]) & member.masks[i]
+        if not differences:
+            return at + member.size
+    return after_new_name(scan, at, parent, member)
+
+
+cdef Bytes after_object(Scan* scan, Bytes at, Py_ssize_t parent, int depth) noexcept nogil:
+    cdef Member* member
     at = after_spaces(at + 1)
     if at[0] == ord("}"):
         return at + 1
     while at[0] == QUOTE and depth < DEEPEST:
-        at = after_string(scan, at, &name)
+        member = scan.members + scan.member % <size_t>MEMBERS
+        scan.member += 1
+        at = after_name(scan, at, <int>parent, member)
         if at == NULL:
             return NULL
-        at = after_spaces(at)
-        if at[0] != ord(":"):
-            return NULL
-        if parent != UNWANTED:
-            field = field_named(scan, parent, name)
-        at = after_value(scan, after_spaces(at + 1), field, depth)
+        at = after_value(scan, after_spaces(at), member.field, depth)
         if at == NULL:
             return NULL
         at = after_spaces(at)
@@ -270,7 +330,7 @@ cdef Bytes after_array(Scan* scan, Bytes at, int depth) noexcept nogil:
 
 cdef Bytes after_rows(Scan* scan, Bytes at, int32_t* offsets, bint bare) noexcept nogil:
     while at < scan.end and scan.row < scan.limit and not scan.is_full:
-        offsets[scan.row] = <int32_t>(at - scan.data)
+        offsets[scan.row], scan.member = <int32_t>(at - scan.data), 0
         at = after_spaces(at)
         if at[0] != LF and at[0] != CR:
             if bare:
@@ -310,13 +370,13 @@ def scan_records(
         raise ValueError("the text must be a copy")
     kinds, spans = np.zeros((width, limit), np.uint8), np.zeros((2, width, limit), np.int32)
     table, found_in = np.zeros(width * sizeof(Field), np.uint8), np.zeros(width, np.int32)
-    offset_array = np.empty(limit, np.int32)
+    offset_array, members = np.empty(limit, np.int32), np.zeros(MEMBERS * sizeof(Member), np.uint8)
     cdef int32_t* offsets = <int32_t*>data_of(offset_array, 0)
     cdef Scan scan = Scan(
         data, <Bytes>data + len(data), <uint8_t*>data_of(text, len(data)),
         <Field*>data_of(table, 0), len(fields), width, 0, <int32_t*>data_of(found_in, 0), room > 0,
         False, 0, limit, <uint8_t*>data_of(kinds, 0), <int32_t*>data_of(spans, 0),
-        <int32_t*>data_of(spans, 0) + width * limit,
+        <int32_t*>data_of(spans, 0) + width * limit, <Member*>data_of(members, 0), 0,
     )
     for i, (name, parent, column) in enumerate(fields):
         if not RECORD <= parent < i or not 0 <= (column or 0) < width:
@@ -365,6 +425,21 @@ cdef inline bint read_integer(Bytes at, Bytes stop, uint64_t most, int64_t* valu
     return magnitude <= most
 
 
+cdef inline int64_t seven_digits(Bytes stop, size_t count, int index) noexcept nogil:
+    """Each product joins neighbours: digits, then pairs of them, then fours."""
+    cdef uint64_t value = (limb(stop, count, index) & 15 * ONES) * (1 + (10 << 8)) >> 8
+    value = (value & 0x00FF00FF00FF00FFULL) * (1 + (100 << 16)) >> 16
+    return (value & 0x0000FFFF0000FFFFULL) * (1 + (10_000ULL << 32)) >> 32
+
+
+cdef inline int64_t short_integer(Bytes at, Bytes stop) noexcept nogil:
+    """Of up to 14 digits, without a branch on how many. It reads the 15 bytes before `stop`."""
+    cdef bint negative = at[0] == ord("-")
+    cdef size_t count = stop - at - negative
+    cdef int64_t value = seven_digits(stop, count, 0) + 10_000_000 * seven_digits(stop, count, 1)
+    return -value if negative else value
+
+
 cdef inline bint read_short_float(Bytes at, Bytes stop, double* value) noexcept nogil:
     """The quotient of two exact doubles is rounded correctly."""
     cdef int64_t digits
@@ -393,7 +468,11 @@ def numbers(bytes data not None, kind_array, start_array, stop_array, bint float
     cdef char* end
     with nogil:
         for i in range(count):
-            if kinds[i] in (INTEGER, FLOAT) and 0 <= starts[i] < stops[i] <= size:
+            if kinds[i] not in (INTEGER, FLOAT) or not 0 <= starts[i] < stops[i] <= size:
+                continue
+            if not floats and kinds[i] == INTEGER and stops[i] - starts[i] < 15 <= stops[i]:
+                (<int64_t*>values)[i] = short_integer(text + starts[i], text + stops[i])
+            else:
                 hard[i] = not (
                     read_short_float(text + starts[i], text + stops[i], <double*>values + i)
                     if floats else

@@ -21,6 +21,7 @@ MOST_FIELDS = 10_000
 _CHUNK_ROWS = 1 << 16
 _CHUNK_VALUES = 1 << 20
 _FIRST_ROOM = 8
+_SAMPLE_BYTES = 1 << 16
 _TYPES: dict[Kind, type] = {
     Kind.NULL_VALUE: type(None),
     Kind.TEXT: str,
@@ -112,7 +113,10 @@ def scanned(
     data = lines.data if lines.data.endswith((b"\n", b"\r")) else lines.data + b"\n"
     text = np.frombuffer(data, np.uint8)
     text = text.copy() if b"\\" in data else text
-    start, most_rows = 0, min(count_line_ends(data), _CHUNK_ROWS)
+    # A guess from the first lines, with a margin. If it is too low, there is one chunk more.
+    sample = data[:_SAMPLE_BYTES]
+    most_rows = min((count_line_ends(sample) + 1) * len(data) // len(sample) * 9 // 8, _CHUNK_ROWS)
+    start = 0
     fields, room = (fields, 0) if fields else ([], _FIRST_ROOM)
     while start < len(data):
         # No power of two, so that the values of a record do not all fall on one set of the cache.
