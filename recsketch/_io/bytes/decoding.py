@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from recsketch._errors import InputError, Message, counted, detail, option, placed
-from recsketch._io.bytes.lines import count_line_ends, is_utf8, survey
+from recsketch._io.bytes.lines import count_line_ends, is_utf8, joined, survey
 from recsketch._io.bytes.source import Source
 
 # Far above the size of a block, so only a line that spans blocks can pass it.
@@ -117,7 +117,7 @@ def _cut(blocks: Iterator[bytes], ends: bytes) -> Iterator[bytes | None]:
         for end in ends:
             cut = max(cut, block.rfind(end, cut, stop) + 1)
         if cut or rest.endswith(b"\r"):
-            yield b"".join((rest, memoryview(block)[:cut]))
+            yield joined(rest, block, cut)
             rest = b""
         rest += block[cut:]
     if rest:

@@ -1,5 +1,6 @@
 """Passes over a block of lines. A line ends with LF, CRLF or CR."""
 
+from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -17,6 +18,19 @@ cdef inline uint8_t is_end(uint8_t byte) noexcept nogil:
 
 cdef inline uint8_t is_pad(uint8_t byte) noexcept nogil:
     return (byte == SPACE) | (byte == TAB)
+
+
+def joined(bytes first not None, const uint8_t[::1] second not None, size_t size):
+    """As `first + second[:size]`, but it lets other threads run."""
+    cdef size_t start = len(first)
+    cdef const char* head = first
+    size = min(size, <size_t>len(second))
+    cdef bytes both = PyBytes_FromStringAndSize(NULL, start + size)
+    cdef char* out = both
+    with nogil:
+        memcpy(out, head, start)
+        memcpy(out + start, &second[0], size)
+    return both
 
 
 def survey(bytes block not None):
