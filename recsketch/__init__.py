@@ -10,8 +10,8 @@ if importlib.util.find_spec("recsketch._core") is None:
         "use .venv/bin/python, or run `pip install .` and import it from another folder."
     )
 
+from recsketch._backend import backend
 from recsketch._keys import ExactTime, UnknownKey
-from recsketch._state.backend import backend
 from recsketch.comparison import Comparison
 from recsketch.estimate import Estimate
 from recsketch.recursion import Level, Trace

@@ -28,7 +28,7 @@ import os
 
 import numpy as np
 
-from recsketch._state import backend as backends
+from recsketch import _backend as backends
 from recsketch._keys import WEIGHT_LIMIT, as_weight
 from recsketch._keys.tally import FEWEST_ROWS, Tally
 

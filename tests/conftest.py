@@ -11,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import recsketch
+from recsketch import _backend as backends
 from recsketch._io.bytes import compression, source
 from recsketch.cli import main
 
@@ -19,6 +20,13 @@ settings.register_profile(
     "repeatable", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("repeatable")
+
+
+@pytest.fixture(params=backends.AVAILABLE)
+def backend(request, monkeypatch):
+    """Sketches and scanners made in the test use this back end."""
+    monkeypatch.setattr(backends, "ACTIVE", backends.NAMES.index(request.param))
+    return request.param
 
 
 class Result(NamedTuple):

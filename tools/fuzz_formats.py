@@ -21,12 +21,12 @@ from random import Random
 import numpy as np
 
 from recsketch import InputError
+from recsketch import _backend as backends
 from recsketch._io.formats.captures.packets import Capture, DamageError
 from recsketch._io.formats.reads.repeats import KMER_LENGTHS, Repeats
 from recsketch._io.formats.weblog.fields import Shape
 from recsketch._io.formats.weblog.layout import NAMES, layout_of
 from recsketch._keys.containers.lazy import TextColumn
-from recsketch._state import backend as backends
 from recsketch._time.column import TimeReader
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))

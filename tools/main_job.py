@@ -21,7 +21,7 @@ import numpy as np
 
 import recsketch
 from recsketch import GroupedSketch, RecursiveSketch, WindowedSketch
-from recsketch._state import backend as backends
+from recsketch import _backend as backends
 
 PINNED = Path(__file__).resolve().with_suffix(".json")
 Sketches = Iterator[RecursiveSketch | GroupedSketch | WindowedSketch]

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from recsketch._core import Holder
 from recsketch._groups.pairs import pair_words
 from recsketch._keys import KeyCoder
-from recsketch._keys.columns import Cells, Column, Mask, Rows, row_positions, slices
+from recsketch._keys.columns import Cells, Column, Mask, Rows, coded_column, row_positions, slices
 from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
-from recsketch._keys.stream import columns_with_words
 from recsketch._keys.tally import FEWEST_ROWS, Tally
 from recsketch._keys.weights import WeightReader
 
@@ -132,11 +131,22 @@ def _open(items: object, coder: KeyCoder, role: str) -> Container:
     return open_container(items, coder, role)
 
 
+def _columns_with_words(container: Container) -> Iterator[Column]:
+    """A section is read more than once, so a column whose words are its codes comes in chunks."""
+    for part in container.parts():
+        if not isinstance(part, Column):
+            yield coded_column(part)
+        elif part.words and part.length >= FEWEST_ROWS:
+            yield part
+        else:
+            yield from map(coded_column, part.chunks())
+
+
 class _Cursor:
     """Hands out a container's rows in other amounts than its own columns."""
 
     def __init__(self, container: Container, role: str) -> None:
-        self._columns, self._role = (pair[0] for pair in columns_with_words(container, True)), role
+        self._columns, self._role = _columns_with_words(container), role
         self._column: Column | None = None
         self._used = 0
 

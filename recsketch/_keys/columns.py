@@ -21,6 +21,9 @@ _TABLE_CELLS = 1 << 16
 # How many bytes of a column with wide items are copied at a time.
 _COPIED_BYTES = 1 << 20
 
+# A tally takes so many words in about 100 µs.
+_WORDS_STEP = 1 << 17
+
 Kinds = int | NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 Rows = slice | NDArray[np.intp]
@@ -71,11 +74,13 @@ class Column(NamedTuple):
     """Takes from one to `step` rows: a slice with both its ends, or positions."""
     step: int = BATCH_KEYS
     words: Callable[[slice], Words] | None = None
-    """Only if they cost much less than the codes."""
+    """Only if they cost much less than the codes, or are the codes."""
     span: int = 0
     """Unless 0, the words are known to lie in range(span)."""
     complete: bool = False
     """Whether it is known that no key is missing."""
+    words_step: int = _WORDS_STEP
+    """How many words it gives at a time."""
 
     def chunks(self) -> Iterator[Cells]:
         return map(self.read, slices(self.length, self.step))
@@ -86,20 +91,32 @@ def slices(length: int, step: int) -> Iterator[slice]:
 
 
 def coded_column(cells: Cells) -> Column:
-    """The codes are its words."""
-    codes, kinds, _ = cells
+    count = len(cells.codes)
+    return with_words(Column(count, lambda _: cells, count), cells)
+
+
+def with_words(column: Column, cells: Cells | None = None) -> Column:
+    """Its codes become its words. The rows that were coded last are kept, at first `cells`."""
+    kept = range(column.length if cells else 0)
 
     def read(rows: Rows) -> Cells:
-        is_whole = isinstance(rows, slice) and row_count(rows) == len(codes)
-        return cells if is_whole else cells.take(row_positions(rows))
+        span = (rows.start, rows.stop - 1) if isinstance(rows, slice) else (rows.min(), rows.max())
+        if not (cells and kept.start <= span[0] and span[1] < kept.stop):
+            return column.read(rows)
+        is_whole = isinstance(rows, slice) and row_count(rows) == len(kept)
+        return cells if is_whole else cells.take(row_positions(rows) - kept.start)
 
     def words(rows: slice) -> Words:
-        part = kinds if isinstance(kinds, int) else kinds[rows]
-        if part != NO_KEY if isinstance(part, int) else part.all():
-            return codes[rows], None
-        return codes[rows], np.full(row_count(rows), part != NO_KEY)
+        nonlocal cells, kept
+        if not (cells and kept.start <= rows.start and rows.stop <= kept.stop):
+            cells, kept = column.read(rows), range(rows.start, rows.stop)
+        part = slice(rows.start - kept.start, rows.stop - kept.start)
+        codes, kinds = cells.codes[part], cells.kinds
+        if isinstance(kinds, int):
+            return codes, np.zeros(len(codes), np.bool_) if kinds == NO_KEY else None
+        return codes, None if kinds[part].all() else kinds[part] != NO_KEY
 
-    return Column(len(codes), read, len(codes), words)
+    return Column(column.length, read, column.step, words, words_step=column.step)
 
 
 def _collapse(kinds: NDArray[np.uint8]) -> Kinds:
@@ -147,7 +164,8 @@ def list_column(items: list[object] | tuple[object, ...], coder: KeyCoder) -> Co
     """Reads in place: a slice would touch every object once more, to count the reference."""
 
     def read(rows: Rows) -> Cells:
-        assert isinstance(rows, slice)
+        if not isinstance(rows, slice):
+            return object_cells([items[row] for row in rows.tolist()], coder, 0)
         start = rows.start
         codes, kinds = sequence_codes(coder, items, start, rows.stop, 0, start)
         return Cells(codes, kinds, ObjectLabeller(coder, items, start))

@@ -1,41 +1,56 @@
 # The counters of tally.pyx, a hash table or a histogram, and the loop that adds rows to them.
 
-from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
-from recsketch._kernels.hash.field cimport Loop, prefetch, unlikely
+from recsketch._kernels.hash.field cimport Inlined, Loop, prefetch, unlikely
+from recsketch._kernels.simd.bytes cimport STRIDE, bits_of, list_positions
 
 
 cdef extern from "scatter.h" nogil:
-    bint rs_has_avx2()
-    void rs_scatter(const uint64_t*, size_t, uint64_t, int, uint32_t*)
-    void rs_scatter_avx2(const uint64_t*, size_t, uint64_t, int, uint32_t*)
-    void rs_offsets(const uint64_t*, size_t, uint64_t, uint32_t, uint32_t, uint32_t*)
-    void rs_offsets_avx2(const uint64_t*, size_t, uint64_t, uint32_t, uint32_t, uint32_t*)
+    ctypedef struct Layout "rs_tally_layout":
+        bint histogram
+        uint32_t size, copied
+        uint64_t secret, low
+        int shift
+
     enum:
         COPIES "RS_COPIES"
+        COPIED "RS_COPIED"
+    void rs_homes(const void*, size_t, uint32_t, Layout, uint32_t*)
+    void rs_homes_avx2(const void*, size_t, uint32_t, Layout, uint32_t*)
 
 
 cdef enum:
     BLOCK = 256
     GROUP = 8  # rows whose addresses are loaded together; see staged.pxd
-    MOST_OUTLIERS = 1 << 13  # rows outside a histogram that wait to leave, each alone
+    MOST_OUTLIERS = 1 << 13  # rows that had no counter and wait to leave, each alone
     # No sum wraps, since these two make 2^62. Ctrl-C is seen between drains.
-    MOST_ROWS = 1 << 23
-    WEIGHT_BITS = 39
+    MOST_ROWS = 1 << 25
+    WEIGHT_BITS = 37
+
+
+ctypedef fused word_t:
+    uint8_t
+    uint16_t
+    uint32_t
+    uint64_t
 
 
 ctypedef struct Rows:
-    const char* words
-    int width  # bytes of a word, negated if it has a sign
+    const void* words
+    size_t width
     const uint8_t* valid    # NULL if all are
     const int64_t* weights  # NULL for 1 each
 
 
 ctypedef struct Block:
-    # A row that is not valid has the word of one that is, and the weight 0.
-    const uint64_t* words
+    # Rows as they are, or if it is `thinned`, only the valid ones or the first of each run.
+    const void* words
     const int64_t* weights
     size_t count
+    bint thinned
+    uint8_t positions[BLOCK + 8]
     uint64_t own_words[BLOCK]
     int64_t own_weights[BLOCK]
     uint32_t homes[BLOCK]  # see scatter.h
@@ -51,77 +66,67 @@ ctypedef struct Outlier:
 
 ctypedef struct Counts:
     # A hash table has pairs of a word and its counter, side by side so that they stay in the cache,
-    # and slots that name them. A vacant slot names the first pair, which is kept for the word 0.
-    # A histogram's first counter stays 0, and stands for all words outside its range.
+    # and slots that name them. A vacant slot names pair 0, whose word is that of pair 1: only that
+    # word could be mistaken for it, and its first slot is never vacant.
     int64_t* counters
     uint16_t* slots
     Entry* entries
     Outlier* outliers
     size_t used, limit, waiting  # `waiting` outliers
     size_t rows, missing, gone  # since the last drain. The outliers that are `gone` left earlier
-    bint histogram, negative, has_avx2
-    uint64_t secret
-    uint32_t size  # a hash table's slots, or the words that a histogram spans
-    int shift
-    uint64_t low  # a histogram's first word
-    uint32_t stride  # the distance between its copies, or 0
+    bint negative, has_avx2
+    Layout layout
 
 
-ctypedef fused word_t:
-    int8_t
-    int16_t
-    int32_t
-    uint8_t
-    uint16_t
-    uint32_t
-
-
-cdef inline void widen(const word_t* words, size_t count, uint64_t* wide) noexcept nogil:
-    cdef size_t i
-    for i in range(count):
-        wide[i] = <uint64_t><int64_t>words[i]
-
-
-cdef inline void read_block(Rows rows, size_t start, size_t count, Block* block) noexcept nogil:
-    cdef size_t i, size = max(rows.width, -rows.width)
-    cdef const char* words = rows.words + start * size
-    for i in range(0, count * size, 64):
-        prefetch(words + i + 2 * BLOCK * size)
-    block.count, block.words = count, block.own_words
-    block.weights = rows.weights + start if rows.weights != NULL else NULL
-    if size == 8:
-        block.words = <const uint64_t*>words
-    elif rows.width == -1:
-        widen(<const int8_t*>words, count, block.own_words)
-    elif rows.width == -2:
-        widen(<const int16_t*>words, count, block.own_words)
-    elif rows.width == -4:
-        widen(<const int32_t*>words, count, block.own_words)
-    elif size == 1:
-        widen(<const uint8_t*>words, count, block.own_words)
-    elif size == 2:
-        widen(<const uint16_t*>words, count, block.own_words)
-    else:
-        widen(<const uint32_t*>words, count, block.own_words)
-    if rows.valid != NULL:
-        mask_block(block, rows.valid + start)
-
-
-cdef inline void mask_block(Block* block, const uint8_t* valid) noexcept nogil:
-    """Without a branch for each row, which would often be mispredicted."""
-    cdef const uint64_t* words = block.words
+cdef inline void thin(Block* block, const word_t* words, const uint8_t* kept) noexcept nogil:
+    """Without a branch for each row, which would often be mispredicted. `kept` has BLOCK flags."""
+    cdef uint64_t bitmap[BLOCK >> 6]
     cdef const int64_t* weights = block.weights
-    cdef size_t i = 0, count = block.count
-    while i < count - 1 and not valid[i]:
-        i += 1
-    cdef uint64_t filler = words[i]
+    cdef size_t i
+    for i in range(BLOCK // STRIDE):
+        bitmap[i] = ~bits_of(kept + STRIDE * i, 0)
+    cdef size_t count = list_positions(bitmap, block.count, block.positions)
     for i in range(count):
-        block.own_words[i] = filler ^ (words[i] ^ filler) & (0 - <uint64_t>(valid[i] != 0))
-    for i in range(count):
-        block.own_weights[i] = valid[i] != 0
-    for i in range(count if weights != NULL else 0):
-        block.own_weights[i] = weights[i] & -block.own_weights[i]
-    block.words, block.weights = block.own_words, block.own_weights
+        memcpy(<word_t*>block.own_words + i, words + block.positions[i], sizeof(word_t))
+    if weights != NULL:
+        for i in range(count):
+            block.own_weights[i] = weights[block.positions[i]]
+        block.weights = block.own_weights
+    block.words, block.count, block.thinned = block.own_words, count, True
+
+
+cdef inline bint has_runs(const word_t* words) noexcept nogil:
+    """Whether a few of a block's words show that they mostly equal their neighbours."""
+    cdef int equal = 0, i
+    for i in range(0, BLOCK, 37):
+        equal += words[i] == words[i + 2]
+    return equal >= 5
+
+
+cdef inline void read_block(
+    const word_t* words, Rows rows, size_t start, size_t count, Block* block
+) noexcept nogil:
+    cdef uint8_t kept[BLOCK]
+    cdef uint8_t absent = 0
+    cdef size_t i
+    for i in range((count * sizeof(word_t)) // 64):
+        prefetch(<const char*>(words + 2 * BLOCK) + 64 * i)
+    block.words, block.count, block.thinned = words, count, False
+    block.weights = rows.weights + start if rows.weights != NULL else NULL
+    for i in range(count if rows.valid != NULL else 0):
+        absent |= rows.valid[start + i] == 0
+    if absent:
+        thin(block, words, <uint8_t*>memcpy(kept, rows.valid + start, count))
+    elif rows.weights == NULL and count == BLOCK and has_runs(words):
+        # Else each row of a run would wait for the sum of the one before.
+        kept[0] = True
+        for i in range(1, BLOCK):
+            kept[i] = words[i] != words[i - 1]
+        thin(block, words, kept)
+        for i in range(block.count):
+            block.own_weights[i] = <uint8_t>(block.positions[i + 1] - block.positions[i])
+        block.own_weights[block.count - 1] = BLOCK - block.positions[block.count - 1]
+        block.weights = block.own_weights
 
 
 cdef inline bint can_sum(const Block* block, bint negative) noexcept nogil:
@@ -132,110 +137,123 @@ cdef inline bint can_sum(const Block* block, bint negative) noexcept nogil:
     return bits >> WEIGHT_BITS == 0
 
 
-cdef inline void find_homes(const Counts* counts, Block* block) noexcept nogil:
-    if counts.histogram:
-        (rs_offsets_avx2 if counts.has_avx2 else rs_offsets)(
-            block.words, block.count, counts.low, counts.size, counts.stride, block.homes
-        )
-    else:
-        (rs_scatter_avx2 if counts.has_avx2 else rs_scatter)(
-            block.words, block.count, counts.secret, counts.shift, block.homes
-        )
+cdef inline int64_t sum_of(Counts* counts, size_t counter, bint clear) noexcept nogil:
+    """Of a counter and its copies. With `clear`, they are 0 afterwards, and so is a pair's word."""
+    cdef size_t copies = 1, first = counts.layout.size + 1, i
+    cdef int64_t total = 0
+    if counts.layout.histogram and counter >= first:
+        copies, counter = COPIES, first + (counter - first) % <size_t>COPIED
+    elif clear and not counts.layout.histogram:
+        counts.counters[counter - 1] = 0
+    for i in range(copies):
+        total += counts.counters[counter + i * COPIED]
+        if clear:
+            counts.counters[counter + i * COPIED] = 0
+    return total
 
 
-cdef inline size_t counter_at(const Counts* counts, size_t home, bint histogram) noexcept nogil:
-    return home if histogram else 2 * <size_t>counts.slots[home] + 1
-
-
-cdef inline Loop add_row(Counts* counts, Block* block, size_t i) noexcept nogil:
-    """If there is no room, the block ends here."""
-    cdef bint histogram = counts.histogram
+cdef inline Loop add_row(
+    Counts* counts, const Block* block, size_t i, uint64_t word
+) noexcept nogil:
     cdef int64_t weight = block.weights[i] if block.weights != NULL else 1
     cdef int64_t* counters = counts.counters
-    cdef uint64_t word = block.words[i]
-    cdef size_t counter, slot = block.homes[i]
+    cdef size_t counter = block.homes[i], slot = block.homes[i]
+    cdef size_t row = counts.rows + (block.positions[i] if block.thinned else i)
+    cdef bint is_outlier
     if weight == 0:
         return
-    while not histogram and word and (
-        slot == 0 or counts.slots[slot] and <uint64_t>counters[2 * counts.slots[slot]] != word
-    ):
-        slot = slot + 1 & counts.size - 1
-    counter = counter_at(counts, slot, histogram)
-    if counter == 0:
-        if counts.waiting == MOST_OUTLIERS:
-            block.count = i
-        else:
-            counts.outliers[counts.waiting] = Outlier(weight, counts.rows + i)
-            counts.waiting += 1
+    if counts.layout.histogram:
+        is_outlier = counter == counts.layout.size
+    else:
+        while counts.slots[slot] and <uint64_t>counters[2 * counts.slots[slot]] != word:
+            slot = slot + 1 & counts.layout.size - 1
+        counter = 2 * (counts.slots[slot] or counts.used + 1) + 1
+        is_outlier = counter > 2 * counts.limit + 1
+    if is_outlier:
+        counts.outliers[counts.waiting] = Outlier(weight, row)
+        counts.waiting += 1
         return
-    if counters[counter] == 0 or not histogram and word and counter == 1:
-        if counts.used == counts.limit:
-            block.count = i
-            return
-        if not histogram and word:
-            counts.slots[slot], counter = <uint16_t>(counts.used + 1), 2 * counts.used + 3
-            counters[counter - 1] = <int64_t>word
-        counts.entries[counts.used] = Entry(<uint32_t>counter, <uint32_t>(counts.rows + i))
+    if sum_of(counts, counter, False) == 0:
+        counts.entries[counts.used] = Entry(<uint32_t>counter, <uint32_t>row)
         counts.used += 1
+        if not counts.layout.histogram:
+            counts.slots[slot], counters[counter - 1] = <uint16_t>counts.used, <int64_t>word
+            counters[0] = counters[2]
     counters[counter] += weight
 
 
-cdef inline void add_block_as(
-    Counts* counts, Block* block, bint histogram, bint weighted
+cdef inline Inlined add_block_as(
+    Counts* counts, const Block* block, const word_t* words, bint histogram, bint weighted
 ) noexcept nogil:
     """Each call gives constants for the last two arguments, and gets a loop of its own."""
-    cdef Counts fixed = counts[0]  # so that the stores below cannot alias it
-    cdef const uint64_t* words = block.words
+    cdef int64_t* counters = counts.counters
+    cdef const uint16_t* slots = counts.slots
     cdef const int64_t* weights = block.weights
-    cdef size_t i, j, whole = block.count // GROUP * GROUP
-    cdef size_t at[GROUP]
-    for i in range(0, whole, 8):  # GROUP, which Cython does not take as a step
+    cdef size_t i = 0, j, count = block.count
+    cdef int64_t* at[GROUP]
+    while i < count and not counts.used:
+        add_row(counts, block, i, words[i])
+        i += 1
+    while i + GROUP <= count:
         for j in range(GROUP):
-            at[j] = counter_at(&fixed, block.homes[i + j], histogram)
+            at[j] = counters + (block.homes[i + j] if histogram else 2 * slots[block.homes[i + j]])
         for j in range(GROUP):
-            if not unlikely(
-                fixed.counters[at[j]] == 0
-                or not histogram and <uint64_t>fixed.counters[at[j] - 1] != words[i + j]
-            ):
-                fixed.counters[at[j]] += weights[i + j] if weighted else 1
-                continue
-            add_row(counts, block, i + j)
-            if block.count == i + j:
-                return
-    while whole < block.count:
-        add_row(counts, block, whole)
-        whole += 1
+            if unlikely(at[j][0] == 0 if histogram else <uint64_t>at[j][0] != words[i + j]):
+                add_row(counts, block, i + j, words[i + j])
+            else:
+                at[j][not histogram] += weights[i + j] if weighted else 1
+        i += GROUP
+    for j in range(i, count):
+        add_row(counts, block, j, words[j])
 
 
-cdef inline Loop add_block(Counts* counts, Block* block) noexcept nogil:
-    """Cuts the block to the rows that had room."""
-    if counts.histogram and block.weights == NULL:
-        add_block_as(counts, block, True, False)
-    elif counts.histogram:
-        add_block_as(counts, block, True, True)
+cdef inline Loop add_block(Counts* counts, Block* block, const word_t* words) noexcept nogil:
+    if counts.layout.histogram and block.weights == NULL:
+        add_block_as(counts, block, words, True, False)
+    elif counts.layout.histogram:
+        add_block_as(counts, block, words, True, True)
     elif block.weights == NULL:
-        add_block_as(counts, block, False, False)
+        add_block_as(counts, block, words, False, False)
     else:
-        add_block_as(counts, block, False, True)
+        add_block_as(counts, block, words, False, True)
 
 
-cdef inline size_t add_rows(Counts* counts, Rows rows, size_t start, size_t stop) noexcept nogil:
-    """Returns the first row that must wait for a drain, or `stop`."""
+cdef inline bint is_full(const Counts* counts) noexcept nogil:
+    return counts.used == counts.limit or counts.waiting > MOST_OUTLIERS - BLOCK
+
+
+cdef inline size_t add_words(
+    Counts* counts, const word_t* words, Rows rows, size_t start, size_t stop
+) noexcept nogil:
     cdef Block block
-    cdef size_t i
+    cdef size_t i, count, missing
     stop = min(stop, start + MOST_ROWS - counts.rows)
-    while start < stop:
-        read_block(rows, start, min(stop - start, <size_t>BLOCK), &block)
+    while start < stop and not is_full(counts):
+        count = min(stop - start, <size_t>BLOCK)
+        read_block(words + start, rows, start, count, &block)
         if not (counts.used or counts.waiting or counts.gone):
             counts.negative = not can_sum(&block, False)
         if not can_sum(&block, counts.negative):
             break
-        find_homes(counts, &block)
-        add_block(counts, &block)
-        if block.count < min(stop - start, <size_t>BLOCK):
-            stop = start + block.count
-        for i in range(start, start + block.count if rows.valid != NULL else 0):
-            counts.missing += rows.valid[i] == 0
-        counts.rows += block.count
-        start += block.count
+        (rs_homes_avx2 if counts.has_avx2 else rs_homes)(
+            block.words, sizeof(word_t), block.count, counts.layout, block.homes
+        )
+        add_block(counts, &block, <const word_t*>block.words)
+        missing = 0
+        for i in range(count if block.thinned and rows.valid != NULL else 0):
+            missing += rows.valid[start + i] == 0
+        counts.missing += missing
+        counts.rows += count
+        start += count
     return start
+
+
+cdef inline size_t add_rows(Counts* counts, Rows rows, size_t start, size_t stop) noexcept nogil:
+    """Returns the first row that must wait for a drain, or `stop`."""
+    if rows.width == 1:
+        return add_words(counts, <const uint8_t*>rows.words, rows, start, stop)
+    if rows.width == 2:
+        return add_words(counts, <const uint16_t*>rows.words, rows, start, stop)
+    if rows.width == 4:
+        return add_words(counts, <const uint32_t*>rows.words, rows, start, stop)
+    return add_words(counts, <const uint64_t*>rows.words, rows, start, stop)

@@ -8,41 +8,55 @@
 #include "simd/cpu.h"
 
 #define RS_COPIES 4
+#define RS_COPIED 256
 
-/* A slot of a hash table. Word 0 has slot 0. The secret's bytes are odd. */
-static inline void rs_scatter(const uint64_t *words, size_t count, uint64_t secret, int shift,
-                              uint32_t *homes) {
-    uint32_t a = (uint32_t)secret, b = (uint32_t)(secret >> 16), c = (uint32_t)(secret >> 32);
-    for (size_t i = 0; i < count; i++) {
-        uint32_t mixed = (uint32_t)(words[i] >> 32) * a;
-        mixed = (mixed ^ mixed >> 16 ^ (uint32_t)words[i]) * b;
-        homes[i] = (mixed ^ mixed >> 16) * c >> shift;
-    }
+/* Equal neighbours would wait for each other's sums. So RS_COPIED words of a histogram, where its
+ * heavy ones are likely to be, take turns between copies. These follow the other counters. */
+typedef struct {
+    int histogram;
+    uint32_t size;   /* a hash table's slots, or the words that a histogram spans */
+    uint64_t secret; /* its bytes are odd */
+    int shift;
+    uint64_t low;    /* a histogram's first word */
+    uint32_t copied; /* the first that has copies, less `low` */
+} rs_tally_layout;
+
+static inline uint32_t rs_slot(uint64_t word, uint64_t secret, int shift) {
+    uint32_t mixed = (uint32_t)(word >> 32) * (uint32_t)secret;
+    mixed = (mixed ^ mixed >> 16 ^ (uint32_t)word) * (uint32_t)(secret >> 16);
+    return (mixed ^ mixed >> 16) * (uint32_t)(secret >> 32) >> shift;
 }
 
-/* A counter of a histogram whose copies lie `stride` apart, or 0 for a word outside it. */
-static inline void rs_offsets(const uint64_t *words, size_t count, uint64_t low, uint32_t size,
-                              uint32_t stride, uint32_t *homes) {
-    for (uint32_t i = 0; i < (uint32_t)count; i++) {
-        uint64_t offset = words[i] - low;
-        uint32_t inside = ((uint32_t)(offset >> 32) == 0) & ((uint32_t)offset < size);
-        homes[i] = (1 + (uint32_t)offset + i % RS_COPIES * stride) & (0 - inside);
-    }
+/* The counter at `size` stands for all the words outside a histogram. */
+static inline uint32_t rs_counter(uint64_t offset, uint32_t turn, uint32_t size, uint32_t copied) {
+    uint32_t counter = (uint32_t)offset | (0 - (uint32_t)((uint32_t)(offset >> 32) != 0));
+    uint32_t is_copied = (counter - copied < RS_COPIED) & (counter < size);
+    counter = counter < size ? counter : size;
+    return counter + ((size + 1 - copied + turn % RS_COPIES * RS_COPIED) & (0 - is_copied));
 }
 
+#define RS_HOMES_OF(word_t)                                                            \
+    if (width == sizeof(word_t) && layout.histogram)                                   \
+        for (uint32_t i = 0; i < count; i++) {                                         \
+            word_t offset = (word_t)(((const word_t *)words)[i] - (word_t)layout.low); \
+            homes[i] = rs_counter(offset, i, layout.size, layout.copied);              \
+        }                                                                              \
+    else if (width == sizeof(word_t))                                                  \
+        for (uint32_t i = 0; i < count; i++)                                           \
+            homes[i] = rs_slot(((const word_t *)words)[i], layout.secret, layout.shift);
+
+/* For each word, its first slot in a hash table or its counter in a histogram. */
+#define RS_HOMES(name)                                                                         \
+    void name(const void *words, size_t width, uint32_t count, rs_tally_layout layout,         \
+              uint32_t *homes) {                                                               \
+        RS_HOMES_OF(uint8_t) RS_HOMES_OF(uint16_t) RS_HOMES_OF(uint32_t) RS_HOMES_OF(uint64_t) \
+    }
+
+static RS_HOMES(rs_homes)
 #if RS_X86
-static RS_TARGET("avx2") void rs_scatter_avx2(const uint64_t *words, size_t count, uint64_t secret,
-                                              int shift, uint32_t *homes) {
-    rs_scatter(words, count, secret, shift, homes);
-}
-
-static RS_TARGET("avx2") void rs_offsets_avx2(const uint64_t *words, size_t count, uint64_t low,
-                                              uint32_t size, uint32_t stride, uint32_t *homes) {
-    rs_offsets(words, count, low, size, stride, homes);
-}
+static RS_TARGET("avx2") RS_HOMES(rs_homes_avx2)
 #else
-#define rs_scatter_avx2 rs_scatter
-#define rs_offsets_avx2 rs_offsets
+#define rs_homes_avx2 rs_homes
 #endif
 
 #endif

@@ -7,14 +7,21 @@ from numpy.typing import NDArray
 
 from recsketch._keys.batch import NATURAL, Batch, Stream
 from recsketch._keys.coder import KeyCoder
-from recsketch._keys.columns import NO_KEY, Cells, Column, LastCells, Rows, coded_column, slices
+from recsketch._keys.columns import (
+    NO_KEY,
+    Cells,
+    Column,
+    LastCells,
+    Rows,
+    coded_column,
+    slices,
+    with_words,
+)
 from recsketch._keys.containers.arrays import plain
 from recsketch._keys.containers.choice import Container, open_container
 from recsketch._keys.scalars import type_name
 from recsketch._keys.tally import FEWEST_ROWS, Tally
 from recsketch._keys.weights import WeightReader
-
-_TALLIED_ROWS = 1 << 17  # at a time. A tally takes so many in about 100 µs
 
 
 def open_stream(keys: object, weights: object, coder: KeyCoder, *, summed: bool = False) -> Stream:
@@ -48,15 +55,18 @@ def open_stream(keys: object, weights: object, coder: KeyCoder, *, summed: bool 
 
 def _batches(keys: Container, reader: WeightReader | None, summed: bool) -> Iterator[Batch]:
     tally, done = Tally(), 0
-    for column, is_last in columns_with_words(keys, summed):
+    for part in keys.parts():
+        column = part if isinstance(part, Column) else coded_column(part)
+        tallied = summed and column.length >= FEWEST_ROWS
+        if not (tallied and column.words):
+            column = with_words(column)
         assert column.words
         tally.begin(column.length, column.span)
-        tallied = summed and column.length >= FEWEST_ROWS
-        for rows in slices(column.length, _TALLIED_ROWS if tallied else column.step):
+        for rows in slices(column.length, column.words_step):
             words, valid = column.words(rows)
             weights = reader.take(len(words), valid) if reader else None
             done += len(words)
-            if reader and (is_last or done == keys.length):
+            if reader and (isinstance(part, LastCells) or done == keys.length):
                 reader.finish()  # Before the last batch, so that a short update is refused whole.
             if tallied:
                 for piece in tally.add(plain(words, words.dtype), valid, weights):
@@ -65,18 +75,6 @@ def _batches(keys: Container, reader: WeightReader | None, summed: bool) -> Iter
                 yield _batch(column.read(rows), weights)
     if reader:
         reader.finish()
-
-
-def columns_with_words(keys: Container, summed: bool) -> Iterator[tuple[Column, bool]]:
-    """Columns that have words, and whether each is known to end a container of unknown length."""
-    for part in keys.parts():
-        if not isinstance(part, Column):
-            yield coded_column(part), isinstance(part, LastCells)
-        elif summed and part.words and part.length >= FEWEST_ROWS:
-            yield part, False
-        else:
-            for cells in part.chunks():
-                yield coded_column(cells), False
 
 
 def _piece_batches(

@@ -17,12 +17,14 @@ from libc.string cimport memset
 from recsketch._kernels.table.memory cimport Memory, give_back, reserve
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.counters cimport (
-    BLOCK, COPIES, MOST_OUTLIERS, MOST_ROWS, Counts, Entry, Outlier, Rows, add_rows, rs_has_avx2
+    BLOCK, COPIED, COPIES, MOST_OUTLIERS, Counts, Entry, Layout, Outlier, Rows, add_rows, sum_of
 )
 
 import os
 
 import numpy as np
+
+from recsketch._backend import has_avx2
 
 cdef enum:
     FEWEST_ENTRIES = 1 << 10
@@ -33,10 +35,10 @@ cdef enum:
     TRIAL_ODDS = 32  # rows for each entry that may be spent on finding out
     MOST_SLOTS = 1 << 18
     WIDEST_HISTOGRAM = 1 << 18
-    FEW_WORDS = 256  # a histogram of few has copies, or equal neighbours would wait
     OUTLIER_ODDS = 16  # a histogram pays while one row in this many lies outside its range
     PIECE_ROWS = 1 << 15
     FIRST_REST = 1 << 17  # rows. Each further rest in a row is four times as long
+    LONGEST_REST = 1 << 23
 
 FEWEST_ROWS = SHORTEST
 
@@ -44,7 +46,7 @@ FEWEST_ROWS = SHORTEST
 cdef uint64_t SECRET = int.from_bytes(os.urandom(8), "little") | 0x0101010101010101
 
 
-cdef bint plan_histogram(Counts* counts, words, size_t left) except -1:
+cdef bint plan_histogram(Layout* layout, words, size_t left) except -1:
     """Centre one on the bulk of these words, if the `left` rows would fill it many times."""
     cdef size_t tail = len(words) // OUTLIER_ODDS
     if not len(words):
@@ -54,9 +56,11 @@ cdef bint plan_histogram(Counts* counts, words, size_t left) except -1:
     cdef uint64_t bulk = high - low
     if bulk > min(2 * left // LEAST_REPEATS, <size_t>WIDEST_HISTOGRAM * 3 // 4):
         return False
-    counts.size = min(min(32 * bulk, left // 2) + 4 * FEW_WORDS, <size_t>WIDEST_HISTOGRAM)
-    counts.stride = counts.size if bulk < FEW_WORDS else 0
-    counts.low = <uint64_t>(low % 2**64) - (counts.size - bulk) // 2
+    layout.size = min(min(8 * bulk, left // 2) + 4 * COPIED, <size_t>WIDEST_HISTOGRAM)
+    low -= (layout.size - bulk) // 2
+    low = max(low, 0) if words[0] >= 0 else low
+    layout.low = <uint64_t>(low % 2**64)
+    layout.copied = max(int(words[len(words) // 2]) - low - COPIED // 2, 0)
     return True
 
 
@@ -89,7 +93,7 @@ cdef class Tally:
 
     def __cinit__(self):
         self.room, self.next_rest, self.may_be_dense = FEWEST_ENTRIES, FIRST_REST, True
-        self.counts.secret, self.counts.has_avx2 = SECRET, rs_has_avx2()
+        self.counts.layout.secret, self.counts.has_avx2 = SECRET, has_avx2()
 
     def __dealloc__(self):
         give_back(&self.memory)
@@ -106,8 +110,7 @@ cdef class Tally:
         """
         cdef size_t stop, done = 0, count = len(words), first = self.drained + self.counts.rows
         cdef Rows rows = Rows(NULL, words.itemsize, NULL, NULL)
-        rows.words = <const char*>data_of(words, count * rows.width)
-        rows.width *= -1 if words.dtype.kind == "i" else 1
+        rows.words = data_of(words, count * rows.width)
         if valid is not None and not valid.all():
             rows.valid = <const uint8_t*>data_of(valid, count)
         if weights is not None:
@@ -129,7 +132,7 @@ cdef class Tally:
             if done == count and first + count < self.length:
                 return
             # The first drain is whole, so that the heavy keys reach the sketch early.
-            if self.counts.waiting == MOST_OUTLIERS and done < count and self.drained:
+            if self.counts.waiting > MOST_OUTLIERS - BLOCK and done < count and self.drained:
                 if self.has_few_outliers():
                     yield from self.drain(False)
                     continue
@@ -142,22 +145,24 @@ cdef class Tally:
 
     cdef open(self, sample):
         cdef Counts* counts = &self.counts
+        cdef Layout* layout = &counts.layout
         cdef size_t counters, slots = 0, left = self.length - self.drained
         if 0 < self.span <= WIDEST_HISTOGRAM:
-            counts.histogram, counts.low, counts.size = True, 0, <uint32_t>self.span
-            counts.stride = counts.size if counts.size < FEW_WORDS else 0
+            # A dictionary lists its values as they turned up, so the heavy ones come early.
+            layout.histogram, layout.low, layout.copied = True, 0, 0
+            layout.size = <uint32_t>self.span
         else:
-            counts.histogram = self.may_be_dense and plan_histogram(counts, sample, left)
-        if counts.histogram:
-            counts.limit = counters = 1 + counts.size + (COPIES - 1) * counts.stride
+            layout.histogram = self.may_be_dense and plan_histogram(layout, sample, left)
+        if layout.histogram:
+            counts.limit = counters = layout.size + 1 + COPIES * COPIED
         else:
             # A word that is not in its first slot costs a mispredicted branch, so few must be.
-            slots, counts.shift = 1, 32
+            slots, layout.shift = 1, 32
             while slots < min(max(left // 4, 4 * self.room), 32 * self.room, <size_t>MOST_SLOTS):
-                slots, counts.shift = 2 * slots, counts.shift - 1
-            counts.limit, counts.size, counters = self.room, slots, 2 * self.room + 2
+                slots, layout.shift = 2 * slots, layout.shift - 1
+            counts.limit, layout.size, counters = self.room, slots, 2 * self.room + 2
         cdef size_t wanted = 8 * counters + sizeof(Entry) * counts.limit
-        wanted += MOST_OUTLIERS * sizeof(Outlier) if counts.histogram else 2 * slots
+        wanted += 2 * slots + (MOST_OUTLIERS if layout.histogram else <int>BLOCK) * sizeof(Outlier)
         if wanted > self.nbytes:
             give_back(&self.memory)
             counts.counters, self.nbytes = <int64_t*>reserve(&self.memory, wanted), wanted
@@ -165,8 +170,8 @@ cdef class Tally:
                 self.nbytes = 0
                 raise MemoryError
         counts.entries = <Entry*>(counts.counters + counters)
-        counts.outliers = <Outlier*>(counts.entries + counts.limit)
-        counts.slots = <uint16_t*>counts.outliers
+        counts.slots = <uint16_t*>(counts.entries + counts.limit)
+        counts.outliers = <Outlier*>(counts.slots + slots)
 
     cdef void plan(self) noexcept:
         """Judge by the rows since the last drain whether to go on, with more room, or to rest."""
@@ -174,15 +179,15 @@ cdef class Tally:
         cdef size_t most = min((self.length - self.drained) // TRIAL_ODDS, <size_t>MOST_ENTRIES)
         cdef bint paid = rows >= max(LEAST_REPEATS * used, <size_t>FEWEST_ENTRIES)
         # After a trial that failed, a larger table gets another only after the longest rest.
-        cdef bint may_try = not FIRST_REST < self.next_rest <= MOST_ROWS
-        if self.counts.histogram:
+        cdef bint may_try = not FIRST_REST < self.next_rest <= LONGEST_REST
+        if self.counts.layout.histogram:
             self.may_be_dense = paid and self.has_few_outliers()
             self.span = self.span if self.may_be_dense else 0
         elif paid or may_try and used == self.room < most and may_pay(&self.counts, most):
             if TRIAL_ODDS * used > rows and self.room < most:
                 self.room = min(4 * self.room, most)
         else:
-            self.rest = min(self.next_rest, <size_t>MOST_ROWS)
+            self.rest = min(self.next_rest, <size_t>LONGEST_REST)
             self.next_rest = 4 * self.rest
             self.room, self.may_be_dense = FEWEST_ENTRIES, True
         if paid and rows >= 2 * SHORTEST:
@@ -201,23 +206,23 @@ cdef class Tally:
         counts.gone += counts.waiting
         counts.waiting = 0
         if whole:
-            memset(counts.slots, 0, 0 if counts.histogram else 2 * counts.size)
+            memset(counts.slots, 0, 0 if counts.layout.histogram else 2 * counts.layout.size)
+            counts.counters[0] = 0
             self.drained += counts.rows
             counts.used = counts.rows = counts.missing = counts.gone = 0
 
     cdef tuple take_out(self, size_t first, size_t end, size_t used):
         """The rows and sums of a part of the first `used` entries and the outliers."""
         cdef Counts* counts = &self.counts
-        cdef size_t i, counter
+        cdef size_t i
         cdef Outlier* outlier
         position_array, sum_array = np.empty(end - first, np.int64), np.empty(end - first, np.int64)
         cdef int64_t* positions = <int64_t*>data_of(position_array, 0)
         cdef int64_t* sums = <int64_t*>data_of(sum_array, 0)
         for i in range(first, min(used, end)):
             positions[i - first] = self.drained + counts.entries[i].row
-            counter, counts.entries[i] = counts.entries[i].counter, Entry(0, 0)
-            sums[i - first] = counts.counters[counter]
-            counts.counters[counter] = counts.counters[counter - (not counts.histogram)] = 0
+            sums[i - first] = sum_of(counts, counts.entries[i].counter, True)
+            counts.entries[i] = Entry(0, 0)
         for i in range(max(first, used), end):
             outlier = counts.outliers + (i - used)
             positions[i - first], sums[i - first] = self.drained + outlier.row, outlier.weight

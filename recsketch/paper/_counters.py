@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from recsketch import _backend as backends
 from recsketch._arguments import at_least, between, finite_number, fraction, seed_number
-from recsketch._state import backend as backends
 from recsketch.paper import _hashes, _rows, _sizes
 from recsketch.paper._memory import check_fits
 from recsketch.paper._summary import Columns, Summary, Weights

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from recsketch._state import backend as backends
+from recsketch import _backend as backends
 from recsketch.paper import _hashes
 
 # With more, 2^φ times a weight could overflow, and no stream has keys enough to need them.

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from recsketch import _backend as backends
 from recsketch._arguments import fraction
 from recsketch._keys.batch import HASHED, NATURAL, NEGATIVE
-from recsketch._state import backend as backends
 from recsketch.estimate import Estimate
 from recsketch.paper import _hashes, _rows, _sizes
 from recsketch.paper._counters import CounterOracle, Counters

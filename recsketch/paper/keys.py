@@ -9,11 +9,11 @@ from weakref import WeakSet
 import numpy as np
 from numpy.typing import NDArray
 
+from recsketch import _backend as backends
 from recsketch._arguments import seed_number
 from recsketch._estimator.heavy import key_of
 from recsketch._keys import KeyCoder, open_stream
 from recsketch._keys.batch import HASHED, Batch
-from recsketch._state import backend as backends
 from recsketch.paper import _hashes
 
 __all__ = ["Keys"]

@@ -5,7 +5,7 @@ import pytest
 from sketches import SURE, covers, sketch_of
 
 from recsketch import RecursiveSketch
-from recsketch._state import backend as backends
+from recsketch import _backend as backends
 from recsketch._state import readout
 
 LONG, MEMORY = 1 << 20, "4MiB"

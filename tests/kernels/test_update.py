@@ -14,7 +14,7 @@ import saved
 from naive import Naive
 
 from recsketch import RecursiveSketch
-from recsketch._state import backend as backends
+from recsketch import _backend as backends
 from recsketch._state import readout
 
 MEMORY, SEED = 1 << 14, 11

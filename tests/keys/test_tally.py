@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ LAWS = {
     "at the ends": lambda rng, n: rng.integers(-40, 40, n) + np.int64(2**63 - 1),
     "long tail": lambda rng, n: rng.zipf(1.35, n),
     "runs": lambda rng, n: np.arange(n) // 50 * SCATTER,
+    "short runs": lambda rng, n: rng.integers(0, 500, n).repeat(rng.integers(1, 9, n))[:n],
     "rising": lambda rng, n: np.arange(n) // 20 + rng.integers(0, 500, n),
     "unique": lambda rng, n: rng.integers(-(2**63), 2**63, n),
 }
@@ -86,7 +88,7 @@ def test_pieces_have_the_sums_of_the_rows(stretches, dtype, absent, span, part):
 
 
 @pytest.mark.parametrize("part", [None, 100_000])
-def test_outliers_leave_a_histogram_that_goes_on_counting(part):
+def test_outliers_leave_a_histogram_that_goes_on_counting(part, backend):
     rng = np.random.default_rng(1)
     words = np.where(
         rng.random(900_000) < 0.04, LAWS["unique"](rng, 900_000), rng.integers(0, 900, 900_000)
@@ -100,7 +102,7 @@ def test_a_full_table_names_its_last_entry():
     words = np.random.default_rng(2).zipf(1.25, 2_400_000) * SCATTER
     check_pieces(words, None, None, None)
     pieces = [len(rows) for rows, *_ in pieces_of(words) if not isinstance(rows, slice)]
-    assert 2**16 - 1 - BATCH_KEYS in pieces
+    assert [BATCH_KEYS] * 2 in map(list, pairwise(pieces))
 
 
 def keys_passed(words):
@@ -112,6 +114,19 @@ def keys_passed(words):
 @pytest.mark.parametrize("law", sorted(set(LAWS) - {"unique"}))
 def test_repeats_are_added_up(law):
     assert keys_passed(LAWS[law](np.random.default_rng(3), 400_000)) < 60_000
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u2", "i4", "i8"])
+def test_a_word_with_copies_leaves_once(dtype, backend):
+    words = np.random.default_rng(7).integers(-50, 50, 100_000).astype(dtype)
+    assert keys_passed(words) == 100
+
+
+def test_repeats_of_text_are_added_up_across_batches():
+    ids = np.random.default_rng(8).integers(0, 3000, 20 * BATCH_KEYS)
+    keys = pa.array(ids).cast(pa.string())
+    summed, passed = totals(keys, None, True)
+    assert summed == totals(keys, None, False)[0] and passed < 3 * 3000
 
 
 def test_it_stands_aside_for_unique_keys_and_comes_back():

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from recsketch._state import backend as backends
+from recsketch import _backend as backends
 from recsketch.paper import _hashes, _rows
 
 PRIME, WORD = 2**61 - 1, 2**64

@@ -8,6 +8,7 @@ cdef extern from "hash/types.h" nogil:
 
 cdef extern from "hash/wide.h" nogil:
     ctypedef void Loop "RS_LOOP"
+    ctypedef void Inlined "RS_INLINED"
     bint unlikely "rs_unlikely" (bint condition)
     uint64_t multiply_wide "rs_multiply_wide" (uint64_t a, uint64_t b, uint64_t* high)
     int trailing_zeros "rs_trailing_zeros" (uint64_t word)

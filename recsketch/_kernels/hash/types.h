@@ -8,7 +8,7 @@
 #define RS_PRIME UINT64_C(0x1FFFFFFFFFFFFFFF)
 
 typedef struct {
-    uint64_t spread; /* r - 2^60, wrapped; see to_field in hashing.pxd */
+    uint64_t spread; /* r - 2^60, wrapped; see to_field in polynomial.pxd */
     uint64_t a, b, c, d;
 } rs_quartic;
 

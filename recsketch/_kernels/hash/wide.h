@@ -16,16 +16,20 @@
 #endif
 
 /* The result type of a loop that must stay a function of its own: inlined in a long function, it
- * would have to share the registers. Cython declares every function of a .pxd file inline. */
+ * would have to share the registers. Cython declares every function of a .pxd file inline.
+ * RS_INLINED is the opposite: each call gets a copy, made for its constant arguments. */
 #if defined(RS_GCC)
 #pragma GCC diagnostic ignored "-Wattributes"
 #define RS_LOOP __attribute__((noinline)) void
+#define RS_INLINED __attribute__((always_inline)) void
 #define rs_unlikely(condition) __builtin_expect(!!(condition), 0)
 #elif defined(RS_MSVC)
 #define RS_LOOP __declspec(noinline) void
+#define RS_INLINED void
 #define rs_unlikely(condition) (condition)
 #else
 #define RS_LOOP void
+#define RS_INLINED void
 #define rs_unlikely(condition) (condition)
 #endif
 
@@ -49,6 +53,13 @@ static inline uint64_t rs_multiply_wide(uint64_t a, uint64_t b, uint64_t *high) 
 #endif
 }
 
+/* Compilers know this form, and use one instruction where there is one. */
+static inline int rs_bit_count(uint64_t bits) {
+    bits -= bits >> 1 & 0x5555555555555555u;
+    bits = (bits & 0x3333333333333333u) + (bits >> 2 & 0x3333333333333333u);
+    return (int)(((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0Fu) * 0x0101010101010101u >> 56);
+}
+
 /* word must not be 0. */
 static inline int rs_trailing_zeros(uint64_t word) {
 #if defined(RS_GCC)
@@ -58,10 +69,7 @@ static inline int rs_trailing_zeros(uint64_t word) {
     _BitScanForward64(&index, word);
     return (int)index;
 #else
-    uint64_t below = ~word & (word - 1);
-    below -= below >> 1 & 0x5555555555555555u;
-    below = (below & 0x3333333333333333u) + (below >> 2 & 0x3333333333333333u);
-    return (int)(((below + (below >> 4)) & 0x0F0F0F0F0F0F0F0Fu) * 0x0101010101010101u >> 56);
+    return rs_bit_count(~word & (word - 1));
 #endif
 }
 

@@ -10,10 +10,7 @@ from recsketch._kernels.hash.address cimport (
     plus_of
 )
 from recsketch._kernels.hash.field cimport prefetch, trailing_zeros
-
-
-cdef extern from "simd/positions.h" nogil:
-    size_t list_positions "rs_list_positions" (const uint64_t* bitmap, size_t count, uint8_t* out)
+from recsketch._kernels.simd.bytes cimport list_positions
 
 
 cdef inline void to_bitmap(const uint8_t* flags, size_t count, uint64_t* bitmap) noexcept nogil:

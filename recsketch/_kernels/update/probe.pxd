@@ -11,7 +11,7 @@ from recsketch._kernels.hash.field cimport Loop, prefetch, prefetch_next_block
 from recsketch._kernels.simd.backends cimport (
     LANES, hash_codes, locate, match_fingerprints, pack, uses_avx
 )
-from recsketch._kernels.simd.portable cimport list_positions
+from recsketch._kernels.simd.bytes cimport list_positions
 from recsketch._kernels.table.base cimport SLOT_STRIDE, Base, home_of
 from recsketch._kernels.table.held cimport find_held
 from recsketch._kernels.table.sketch cimport Sketch, Table, prefetch_slot

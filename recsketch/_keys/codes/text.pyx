@@ -4,10 +4,11 @@ cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
+from recsketch._kernels.hash.field cimport Loop
 from recsketch._keys.buffers cimport data_of
 from recsketch._keys.coder cimport KeyCoder
 from recsketch._keys.codes.labellers cimport Label, Labeller
-from recsketch._keys.polynomial cimport Polynomial, block_sum, bytes_code, finish, prefetch
+from recsketch._keys.polynomial cimport REACH, Polynomial, block_sum, bytes_code, finish, prefetch
 
 from numpy import empty, uint64
 
@@ -30,18 +31,40 @@ ctypedef struct Buffer:
     size_t size
 
 
-cdef bint code_spans(
-    Polynomial poly, int tag, Buffer text, const offset_t* starts, const offset_t* stops,
-    Py_ssize_t count, uint64_t* codes,
+cdef inline size_t code_short_run(
+    const Polynomial* poly, int tag, Buffer text, const offset_t* starts, const offset_t* stops,
+    size_t i, size_t end, uint64_t* codes, int limbs,
 ) noexcept nogil:
+    """Code strings while they fit so many limbs, and return where that stopped."""
+    cdef uint64_t stop, length
+    while i < end:
+        stop = <int64_t>stops[i]
+        length = stop - <int64_t>starts[i]
+        if length > 7 * <size_t>limbs or stop < REACH or stop > text.size:
+            break
+        codes[i] = finish(poly, block_sum(poly, text.data + stop, length, limbs), tag, length)
+        i += 1
+    return i
+
+
+cdef Loop code_spans(
+    Polynomial poly, int tag, Buffer text, const offset_t* starts, const offset_t* stops,
+    size_t count, uint64_t* codes, bint* sound,
+) noexcept nogil:
+    """Each group of strings begins in the quickest loop, and goes on in the next that fits."""
     cdef uint64_t start, stop
-    cdef Py_ssize_t i
-    for i in range(count):
-        start, stop = <int64_t>starts[i], <int64_t>stops[i]
-        if start > stop or stop > text.size:
-            return False
-        codes[i] = bytes_code(&poly, tag, text.data + start, stop - start, start)
-    return True
+    cdef size_t i = 0, end
+    while i < count:
+        end = min(i + GROUP, count)
+        i = code_short_run(&poly, tag, text, starts, stops, i, end, codes, 1)
+        i = code_short_run(&poly, tag, text, starts, stops, i, end, codes, 2)
+        while i < end:
+            start, stop = <int64_t>starts[i], <int64_t>stops[i]
+            if start > stop or stop > text.size:
+                sound[0] = False
+                return
+            codes[i] = bytes_code(&poly, tag, text.data + start, stop - start, start)
+            i += 1
 
 
 @cython.final
@@ -69,17 +92,17 @@ cdef class Spans(Labeller):
     def codes(self, KeyCoder coder):
         code_array = empty(self.count, uint64)
         cdef uint64_t* codes = <uint64_t*>data_of(code_array, 0)
-        cdef bint sound
+        cdef bint sound = True
         with nogil:
             if self.wide:
-                sound = code_spans(
+                code_spans(
                     coder.poly, self.tag, self.text, <const int64_t*>self.starts,
-                    <const int64_t*>self.stops, self.count, codes,
+                    <const int64_t*>self.stops, self.count, codes, &sound,
                 )
             else:
-                sound = code_spans(
+                code_spans(
                     coder.poly, self.tag, self.text, <const int32_t*>self.starts,
-                    <const int32_t*>self.stops, self.count, codes,
+                    <const int32_t*>self.stops, self.count, codes, &sound,
                 )
         if not sound:
             raise ValueError("a text column is corrupt: an offset lies outside its buffer")

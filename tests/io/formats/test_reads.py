@@ -8,9 +8,9 @@ from naive_formats import reads, scanned
 
 import recsketch
 from recsketch import InputError, RecursiveSketch
+from recsketch import _backend as backends
 from recsketch._io.formats.reads.repeats import Repeats
 from recsketch._io.formats.reads.sequences import Records
-from recsketch._state import backend as backends
 
 
 @pytest.mark.parametrize("backend", sorted({"portable", backends.AVAILABLE[-1]}))

@@ -11,7 +11,7 @@ from recsketch._keys.polynomial cimport TEXT, Polynomial, bytes_code, finish
 
 from numpy import empty, intp, uint8, uint64
 
-from recsketch._state import backend as backends
+from recsketch._backend import has_avx2
 
 
 cdef extern from "kmers_avx2.h" nogil:
@@ -67,7 +67,7 @@ cdef class Kmers:
         self.runs = <Run*>data_of(self.owners[1], 0)
         code_array = empty(length + OVERHANG, uint64)
         cdef uint64_t* codes = <uint64_t*>data_of(code_array, 0)
-        cdef bint vector = backends.NAMES[backends.ACTIVE] in ("avx2", "avx512")
+        cdef bint vector = has_avx2()
         with nogil:
             memset(self.text, BREAK, MARGIN)
             memcpy(self.text + MARGIN, given, length)

@@ -2,7 +2,7 @@
 
 import os
 
-from recsketch._state.cpu import supported
+from recsketch._backend.cpu import supported
 
 NAMES = ("portable", "avx2", "avx512", "neon")  # in the order of _kernels/simd/backends.pxd
 AVAILABLE = tuple(name for name, present in zip(NAMES, supported(), strict=True) if present)
@@ -18,6 +18,11 @@ def _choose(name: str) -> int:
 
 
 ACTIVE = _choose(os.environ.get("RECSKETCH_BACKEND", "").strip().lower())
+
+
+def has_avx2() -> bool:
+    """For the loops that have no other vector form."""
+    return NAMES[ACTIVE] in ("avx2", "avx512")
 
 
 def backend() -> str:
