@@ -31,6 +31,7 @@ ABI = VERSION.replace(".", "")
 PIP = [sys.executable, "-m", "pip"]
 ZIG = [sys.executable, "-m", "ziglang"]
 QUICK_TESTS = ["tests/kernels", "tests/storage/test_golden.py", "tests/keys/test_coder.py"]
+QUICK_TESTS += ["tests/io/formats/test_scanner.py"]
 QUICK_NEEDS = ["pytest>=9", "hypothesis", "pandas", "pyarrow"]
 MINGW = "x86_64-w64-mingw32-gcc"
 MSVC_BRANCHES = ROOT / "tools" / "msvc_branches.c"

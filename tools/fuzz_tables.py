@@ -62,15 +62,19 @@ def damaged(rng: random.Random, content: bytes) -> bytes:
 
 
 def check_scanner(rng: random.Random) -> None:
-    data = rng.choice([noise(rng, 200), damaged(rng, TABLES[0] * 4)]) + rng.choice([b"\n", b"\r"])
+    even = rng.choice([b"ash,1,a\n", b'"elm",,"a, b"\r\n']) * 60
+    data = rng.choice([noise(rng, 200), damaged(rng, TABLES[0] * 4), damaged(rng, even)])
+    data += rng.choice([b"\n", b"\r"])
     width, quotes, backslash = rng.randint(1, 4), rng.random() < 0.8, rng.random() < 0.2
     wanted = rng.sample(range(width), rng.randint(0, width))
     scanner = RowScanner(
         b",", width, wanted, keys=wanted, quotes=quotes, backslash=backslash, words=[b"key"]
     )
-    text, start, stop = scanner.text_for(data), 0, 0
+    text, start, stop = np.frombuffer(data, np.uint8), 0, 0
     while start < len(data) and not stop:
-        flags, offsets, starts, stops, stop = scanner.scan(data, text, start, rng.randint(1, 50))
+        text, flags, offsets, starts, stops, stop = scanner.scan(
+            data, text, start, rng.randint(1, 50)
+        )
         for row, offset in enumerate(offsets[:-1]):
             parsed = split_row(data[offset:], b",", quotes, backslash)
             if flags[row] & Flag.RAGGED:

@@ -7,6 +7,7 @@
 #include "table/pages.h"
 #include "../_keys/limbs.h"
 #include "../_keys/scatter.h"
+#include "../_io/formats/delimited/separators.h"
 #include "../_io/formats/reads/kmers_avx2.h"
 
 static inline RS_LOOP count_zeros(uint64_t word, int *zeros) { *zeros = rs_trailing_zeros(word); }

@@ -4,6 +4,7 @@ import csv
 import io
 import random
 
+import numpy as np
 import pytest
 
 from recsketch._io.formats.delimited.scanner import Flag, RowScanner, Stop, split_row
@@ -12,9 +13,9 @@ from recsketch._io.formats.delimited.scanner import Flag, RowScanner, Stop, spli
 def scanned(data, width, limit=7, **dialect):
     """The rows, with None for a ragged one and without the empty ones, and the reason to stop."""
     scanner = RowScanner(b",", width, range(width), **dialect)
-    text, start, stop, rows = scanner.text_for(data), 0, Stop.DONE, []
+    text, start, stop, rows = np.frombuffer(data, np.uint8), 0, Stop.DONE, []
     while start < len(data) and not stop:
-        flags, offsets, starts, stops, stop = scanner.scan(data, text, start, limit)
+        text, flags, offsets, starts, stops, stop = scanner.scan(data, text, start, limit)
         for flag, firsts, lasts in zip(flags, starts.T, stops.T, strict=True):
             cells = [bytes(text[a:b]).decode() for a, b in zip(firsts, lasts, strict=True)]
             if not flag & Flag.EMPTY:
@@ -68,11 +69,27 @@ def test_what_python_writes_comes_back(backslash, line_end):
         assert split_row(data, b",", True, backslash)[0] == [cell.encode() for cell in rows[0]]
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+@pytest.mark.parametrize("width", [1, 2, 5, 700])
+def test_odd_rows_among_many_plain_ones(width, line_end, backend):
+    """A short row and a long one together have as many separators as two whole rows."""
+    rng = random.Random(2)
+    odd_cells = ['"say ""no"""', '"two\nlines"', '5"', "a\rb", "", "a,b", "a\nb", "a,b\n\nc"]
+    for odds in (0, 0.001, 0.02, 0.3):
+        cells = ["a", "x" * 31, '"a,b"', '""'][: rng.choice([2, 4])]
+        rows = [rng.choices(cells, k=width) for _ in range(3000 // width + 30)]
+        for row in rng.sample(rows, int(odds * len(rows))):
+            row[rng.randrange(width)] = rng.choice(odd_cells)
+        text = "".join(",".join(row) + line_end for row in rows)
+        for limit in (100, 5000):
+            assert scanned(text.encode(), width, limit) == parsed_by_python(text, width)
+
+
 def test_a_block_is_checked_before_it_is_followed():
     scanner = RowScanner(b",", 2, [0])
     for data, start in ((b"a,b", 0), (b"a,b\n", 5), (b"a,b\n", -1)):
         with pytest.raises(ValueError, match="block"):
-            scanner.scan(data, scanner.text_for(data), start, 10)
+            scanner.scan(data, np.frombuffer(data, np.uint8), start, 10)
     with pytest.raises(ValueError, match="inside the table"):
         RowScanner(b",", 2, [2])
 
@@ -88,7 +105,7 @@ def test_counting_quotes_finds_the_end_that_scanning_does():
         text = "".join(cell + rng.choice([",", "\n", "\r\n"]) for cell in rng.choices(cells, k=30))
         data = text[: rng.randrange(len(text))].encode() + b"\n"
         if (end := scanner.whole_rows(data)) >= 0:
-            _, offsets, _, _, stop = scanner.scan(data, scanner.text_for(data), 0, 99)
+            _, _, offsets, _, _, stop = scanner.scan(data, np.frombuffer(data, np.uint8), 0, 99)
             assert end == offsets[-1] and stop != Stop.TEXT_AFTER_QUOTE, data
             sure += end < len(data)
     assert sure > 200

@@ -156,10 +156,12 @@ class Table:
         if not data:
             return []
         lines = Lines(data if data.endswith((b"\n", b"\r")) else data + b"\n", parts[0].number)
-        if self._may_switch and b"\\" in data:
+        has_quotes = b'"' in data
+        if has_quotes and self._may_switch and b"\\" in data:
             self._consider_backslashes(lines, last)
         scans: Iterable[_Rows] = self._scan(lines, self._scanner, self._backslash)
-        end, stop = self._scanner.whole_rows(lines.data), Stop.OPEN_QUOTE
+        end = self._scanner.whole_rows(lines.data) if has_quotes else len(lines.data)
+        stop = Stop.OPEN_QUOTE
         if end < 0:
             scans = list(scans)
             end, stop = scans[-1].offsets.item(-1), scans[-1].stop
@@ -172,13 +174,13 @@ class Table:
         return [rest]
 
     def _scan(self, lines: Lines, scanner: RowScanner, backslash: bool) -> Iterator[_Rows]:
-        text, start = scanner.text_for(lines.data), 0
+        text, start = np.frombuffer(lines.data, np.uint8), 0
         # No power of two, so that the cells of a row do not all fall on one set of the cache.
         limit = min(_CHUNK_ROWS, max(_CHUNK_CELLS // (len(self._wanted) + 1) | 17, _WIDE_ROWS))
         while start < len(lines.data):
-            rows = _Rows(lines, backslash, text, *scanner.scan(lines.data, text, start, limit))
+            rows = _Rows(lines, backslash, *scanner.scan(lines.data, text, start, limit))
             yield rows
-            start = len(lines.data) if rows.stop else rows.offsets.item(-1)
+            text, start = rows.text, len(lines.data) if rows.stop else rows.offsets.item(-1)
 
     def _piece(self, scans: Iterable[_Rows]) -> Piece[_Found]:
         found = _Found()
@@ -206,7 +208,7 @@ class Table:
                 return
             self._scanner, self._backslash = usual, False
         # A doubled backslash that has been counted as two cannot be taken back.
-        self._may_switch = b"\\\\" not in lines.data or b'"' not in lines.data
+        self._may_switch = b"\\\\" not in lines.data
 
     def _quote_fault(self, stop: Stop, rest: Lines, last: bool) -> Text:
         if stop == Stop.TEXT_AFTER_QUOTE:

@@ -4,6 +4,9 @@ from enum import IntFlag
 import numpy as np
 from numpy.typing import NDArray
 
+_Bytes = NDArray[np.uint8]
+_Offsets = NDArray[np.int32]
+
 class Flag(IntFlag):
     EMPTY = 1
     RAGGED = 2
@@ -40,10 +43,7 @@ class RowScanner:
         missing: Sequence[bytes] = (),
         words: Iterable[bytes] = (),
     ) -> None: ...
-    def text_for(self, data: bytes) -> NDArray[np.uint8]: ...
     def whole_rows(self, data: bytes) -> int: ...
     def scan(
-        self, data: bytes, text: NDArray[np.uint8], start: int, limit: int
-    ) -> tuple[
-        NDArray[np.uint8], NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], Stop
-    ]: ...
+        self, data: bytes, text: _Bytes, start: int, limit: int
+    ) -> tuple[_Bytes, _Bytes, _Offsets, _Offsets, _Offsets, Stop]: ...

@@ -9,16 +9,28 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from recsketch._io.bytes.ascii cimport BACKSLASH, CR, LF, QUOTE, SPACE, TAB
-from recsketch._kernels.hash.field cimport trailing_zeros
+from recsketch._kernels.simd.bytes cimport STRIDE, bits_of
 from recsketch._keys.buffers cimport data_of
-from recsketch._keys.polynomial cimport load_word
 
 from weakref import finalize
 
-from numpy import empty, frombuffer, int32, intp, uint8, zeros
+from numpy import array, empty, frombuffer, int32, intp, uint8, zeros
+
+from recsketch._backend import has_avx2
+
+
+cdef extern from "separators.h" nogil:
+    ctypedef struct Found "rs_found":
+        int32_t count, line_feeds
+        bint marked
+
+    uint64_t rs_inside(uint64_t quotes, uint64_t before)
+    Found rs_separators(const uint8_t*, int32_t, int32_t, uint8_t, uint8_t, int32_t, int32_t*)
+    Found rs_separators_avx2(const uint8_t*, int32_t, int32_t, uint8_t, uint8_t, int32_t, int32_t*)
+
 
 cdef enum:
-    STRIDE = 64
+    SEPARATORS = 2048  # listed at a time, or those of eight rows
     WORD_BYTES = 8192  # a bit for each value of word_bit
 
 cpdef enum Flag:
@@ -61,57 +73,8 @@ ctypedef struct Rows:
     int32_t* starts
     int32_t* stops
     const Py_ssize_t* runs  # where each column's run begins; unwanted columns share one
-
-# Goes from one delimiter, quote or line end to the next.
-ctypedef struct Cursor:
-    Py_ssize_t base
-    uint64_t bits
-
-
-cdef inline uint64_t packed(const uint8_t* flags) noexcept nogil:
-    cdef uint64_t bits = 0
-    cdef int i
-    for i in range(STRIDE // 8):
-        bits |= (load_word(flags + 8 * i) * 0x0102040810204080ULL >> 56) << 8 * i
-    return bits
-
-
-cdef inline uint64_t special_bits(const uint8_t* data, Dialect dialect) noexcept nogil:
-    """A bit for each of STRIDE bytes. Compilers turn the loop into vector code."""
-    cdef uint8_t found[STRIDE]
-    cdef int i
-    for i in range(STRIDE):
-        found[i] = (
-            (data[i] == dialect.delimiter) | (data[i] == dialect.quote)
-            | (data[i] == LF) | (data[i] == CR)
-        )
-    return packed(found)
-
-
-cdef inline uint64_t quote_bits(const uint8_t* data) noexcept nogil:
-    cdef uint8_t found[STRIDE]
-    cdef int i
-    for i in range(STRIDE):
-        found[i] = data[i] == QUOTE
-    return packed(found)
-
-
-cdef inline Py_ssize_t next_special(Cursor* cursor, Block block, Dialect dialect) noexcept nogil:
-    """The block's size if there is none."""
-    cdef uint8_t tail[STRIDE]
-    while not cursor.bits:
-        cursor.base += STRIDE
-        if cursor.base + STRIDE <= block.size:
-            cursor.bits = special_bits(block.data + cursor.base, dialect)
-        elif cursor.base < block.size:
-            memset(tail, 0, STRIDE)
-            memcpy(tail, block.data + cursor.base, block.size - cursor.base)
-            cursor.bits = special_bits(tail, dialect)
-        else:
-            return block.size
-    cdef Py_ssize_t at = cursor.base + trailing_zeros(cursor.bits)
-    cursor.bits &= cursor.bits - 1
-    return at
+    Py_ssize_t wanted
+    const Py_ssize_t* columns  # the wanted ones
 
 
 cdef inline void store(Rows* rows, Py_ssize_t column, Cell cell) noexcept nogil:
@@ -216,47 +179,31 @@ cdef inline void end_row(Rows* rows, Block block, Py_ssize_t end, int flags) noe
     rows.offsets[rows.count] = <int32_t>end + 1
 
 
-cdef void plain_rows(
-    Rows* result, Block block, Dialect dialect, const uint8_t* words, int comment
+cdef inline Cell listed_cell(
+    const uint8_t* data, Dialect dialect, const int32_t* stop, bint marked
 ) noexcept nogil:
-    """Take rows while they are of the usual kind.
+    """The cell between a separator and the one before it."""
+    cdef Cell cell = Cell((stop - 1)[0] + 1, stop[0])
+    cdef bint is_quoted
+    if marked and cell.start < cell.stop:
+        is_quoted = data[cell.start] == dialect.quote
+        cell = Cell(cell.start + is_quoted, cell.stop - is_quoted - (data[cell.stop - 1] == CR))
+    return cell
 
-    Such a row is of the right width, has quotes only around whole cells on one line, and begins
-    with a filled cell that is not among `words`.
-    """
-    cdef Rows rows = result[0]
-    cdef const uint8_t* data = block.data
-    cdef Py_ssize_t start = rows.offsets[rows.count], at = 0, column
-    cdef Cursor cursor = Cursor(start - STRIDE, 0)
-    cdef Cell cell
-    while rows.count < rows.limit and start < block.size:
-        if data[start] in (SPACE, TAB, comment) or is_remark(data + start, dialect):
-            return
-        for column in range(rows.width):
-            at = next_special(&cursor, block, dialect)
-            cell = Cell(start, at)
-            if data[at] == QUOTE:
-                if at != start:
-                    return
-                at = next_special(&cursor, block, dialect)
-                while data[at] == dialect.delimiter:
-                    at = next_special(&cursor, block, dialect)
-                cell = Cell(start + 1, at)
-                at += 1
-                if data[at - 1] != QUOTE or next_special(&cursor, block, dialect) != at:
-                    return
-                if data[at] == QUOTE:
-                    return
-            if (data[at] == dialect.delimiter) == (column == rows.width - 1):
-                return
-            if not column and (cell.start == cell.stop or is_among(words, data, cell)):
-                return
-            store(&rows, column, cell)
-            start = at + 1
-        end_row(&rows, block, at, 0)
-        if rows.offsets[rows.count] > start:
-            start = next_special(&cursor, block, dialect) + 1
-        result.count = rows.count
+
+cdef inline Py_ssize_t even_rows(
+    const uint8_t* data, const int32_t* separators, Found found, Py_ssize_t width
+) noexcept nogil:
+    """How many of the listed rows have the table's width, before the first that has not."""
+    cdef Py_ssize_t count = found.count // width, ended = 0, i
+    for i in range(1, count + 1):
+        ended += data[separators[i * width - 1]] == LF
+    if ended == count == found.line_feeds:
+        return count
+    for i in range(count * width):
+        if (data[separators[i]] == LF) != ((i + 1) % width == 0):
+            return i // width
+    return count
 
 
 cdef bint spans_rows(
@@ -281,16 +228,14 @@ cdef Py_ssize_t after_whole_rows(Block block, Dialect dialect) noexcept nogil:
     cdef const uint8_t* data
     cdef Py_ssize_t base = 0, end = block.size
     cdef uint64_t special, quotes, inside = 0, special_before = 1, closed_before = 0
-    cdef int shift
     while base < block.size:
         data = block.data + base
         if base + STRIDE > block.size:
             memset(tail, 0, STRIDE)
             data = <const uint8_t*>memcpy(tail, data, block.size - base)
-        special, quotes = special_bits(data, dialect), quote_bits(data)
-        inside = quotes ^ inside >> 63
-        for shift in range(6):
-            inside ^= inside << (1 << shift)
+        quotes = bits_of(data, QUOTE)
+        special = quotes | bits_of(data, dialect.delimiter) | bits_of(data, LF) | bits_of(data, CR)
+        inside = rs_inside(quotes, inside)
         if quotes & inside & ~(special << 1 | special_before):
             return -1
         if ((quotes & ~inside) << 1 | closed_before) & ~special:
@@ -343,11 +288,12 @@ cdef class RowScanner:
 
     cdef Dialect dialect
     cdef Py_ssize_t width
-    cdef bint trim_start, trim_end, spare
+    cdef bint trim_start, trim_end, spare, has_avx2
     cdef int comment
-    cdef object slots
+    cdef object slots, columns
     cdef list is_key, missing, idle
     cdef uint8_t words[WORD_BYTES]
+    cdef uint8_t doubtful[256]  # the bytes that a row which is not plain may begin with
 
     def __cinit__(
         self, bytes delimiter not None, Py_ssize_t width, wanted, *, keys=(), quotes=True,
@@ -360,26 +306,23 @@ cdef class RowScanner:
         self.dialect = dialect_of(delimiter, quotes, backslash)
         self.width, self.missing, self.idle = width, list(missing), []
         self.trim_start, self.trim_end, self.spare = trim_start, trim_end, spare
-        self.comment = ord(comment) if comment else -1
+        self.comment, self.has_avx2 = ord(comment) if comment else -1, has_avx2()
         self.slots = zeros(width, intp) + len(wanted)
         self.slots[list(wanted)] = range(len(wanted))
-        keys = set(keys)
+        self.columns, keys = array(wanted, intp), set(keys)
         self.is_key = [position in keys for position in wanted]
-        for word in words:
-            if word:
-                bit = word_bit(<bytes?>word, Cell(0, len(word)))
-                self.words[bit >> 3] |= 1 << (bit & 7)
-
-    def text_for(self, bytes data not None):
-        """The array that `scan` needs beside a block, and that the cells are ranges of."""
-        text = frombuffer(data, uint8)
-        return text.copy() if b'"' in data else text
+        for byte in b' \t\r\n"#%;/-' + delimiter + comment:
+            self.doubtful[byte] = True
+        for word in filter(None, words):
+            bit = word_bit(<bytes?>word, Cell(0, len(word)))
+            self.words[bit >> 3] |= 1 << (bit & 7)
+            self.doubtful[word[0]] = self.doubtful[word[0] ^ 0x20] = True
 
     def whole_rows(self, bytes data not None):
         """How many bytes of a block `scan` would take, or -1 if only scanning can tell."""
         cdef Block block = block_of(data, data)
         cdef Py_ssize_t end
-        if self.dialect.quote != QUOTE or b'"' not in data:
+        if self.dialect.quote != QUOTE:
             return block.size
         if self.dialect.escape == BACKSLASH and b"\\" in data:
             return -1
@@ -392,36 +335,44 @@ cdef class RowScanner:
     def scan(self, bytes data not None, text, Py_ssize_t start, Py_ssize_t limit):
         """Up to `limit` rows from `start` on, or those before the first with wrong quotes.
 
-        Returns their flags, their offsets and that of the next row, the starts and the stops of
-        their cells with a row for each wanted column, and the reason to stop.
+        `text` is the block as an array, which is copied before the first escape is taken out of it.
+        Returns that, the rows' flags, their offsets and that of the next row, the starts and the
+        stops of their cells with a row for each wanted column, and the reason to stop.
         """
         cdef Block block = block_of(data, text)
-        if not 0 <= start <= block.size or limit < 1 or (not text.flags.writeable and b'"' in data):
-            raise ValueError("the start, the limit or the text does not fit the block")
+        if not 0 <= start <= block.size or limit < 1:
+            raise ValueError("the start or the limit does not fit the block")
         cdef Py_ssize_t wanted = len(self.is_key), slot
         flags, offsets, runs = empty(limit, uint8), empty(limit + 1, int32), self.slots * limit
         starts, stops = self.span_array(2 * (wanted + 1) * limit).reshape(2, wanted + 1, limit)
         cdef Rows rows = Rows(
             0, limit, self.width, <uint8_t*>data_of(flags, 0), <int32_t*>data_of(offsets, 0),
             <int32_t*>data_of(starts, 0), <int32_t*>data_of(stops, 0),
-            <const Py_ssize_t*>data_of(runs, 0),
+            <const Py_ssize_t*>data_of(runs, 0), wanted,
+            <const Py_ssize_t*>data_of(self.columns, 0),
         )
         cdef Stop stop = DONE
         # A backslash could hide a quote from plain_rows.
         cdef bint plain = self.dialect.escape != BACKSLASH or b"\\" not in data
-        cdef bint has_spaces = b" " in data
+        cdef bint may_write = text.flags.writeable
+        separator_array = empty(1 + max(<Py_ssize_t>SEPARATORS, 8 * self.width) + STRIDE, int32)
+        cdef int32_t* separators = <int32_t*>data_of(separator_array, 0) + 1
         rows.offsets[0] = <int32_t>start
         with nogil:
             while not stop:
                 if plain:
-                    plain_rows(&rows, block, self.dialect, self.words, self.comment)
+                    self.plain_rows(&rows, block, separators)
                 if rows.count == limit or rows.offsets[rows.count] == block.size:
                     break
+                if not may_write:
+                    with gil:
+                        text = text.copy() if b'"' in data else text
+                        block, may_write = block_of(data, text), True
                 stop = self.any_row(&rows, block)
         for slot in range(wanted):
-            self.tidy(rows, block, slot, has_spaces and self.is_key[slot])
+            self.tidy(rows, block, slot, self.is_key[slot])
         return (
-            flags[:rows.count], offsets[:rows.count + 1], starts[:wanted, :rows.count],
+            text, flags[:rows.count], offsets[:rows.count + 1], starts[:wanted, :rows.count],
             stops[:wanted, :rows.count], stop,
         )
 
@@ -430,9 +381,58 @@ cdef class RowScanner:
         memory = self.idle.pop() if self.idle else None
         if memory is None or len(memory) != size:
             memory = memoryview(empty(size, int32))
-        array = frombuffer(memory, int32)
-        finalize(array, self.idle.append, memory)
-        return array
+        spans = frombuffer(memory, int32)
+        finalize(spans, self.idle.append, memory)
+        return spans
+
+    cdef void plain_rows(self, Rows* result, Block block, int32_t* separators) noexcept nogil:
+        """Take rows while they are of the usual kind.
+
+        Such a row is of the right width, has quotes only around whole cells on one line, and begins
+        with a filled cell that is not among the words.
+        """
+        cdef Rows rows = result[0]
+        cdef Dialect dialect = self.dialect
+        cdef const uint8_t* data = block.data
+        cdef Py_ssize_t least = rows.width, end = -1, i
+        cdef const int32_t* stops
+        cdef Found found
+        cdef Cell cell
+        while end < rows.limit:
+            (separators - 1)[0] = rows.offsets[rows.count] - 1
+            found = (rs_separators_avx2 if self.has_avx2 else rs_separators)(
+                data, rows.offsets[rows.count], block.size, dialect.delimiter, dialect.quote, least,
+                separators,
+            )
+            end = min(rows.count + even_rows(data, separators, found, rows.width), rows.limit)
+            stops = separators
+            while rows.count < end:
+                if self.doubtful[data[(stops - 1)[0] + 1]]:
+                    if not self.begins_plainly(data, stops, found.marked):
+                        break
+                for i in range(rows.wanted):
+                    cell = listed_cell(data, dialect, stops + rows.columns[i], found.marked)
+                    rows.starts[i * rows.limit + rows.count] = <int32_t>cell.start
+                    rows.stops[i * rows.limit + rows.count] = <int32_t>cell.stop
+                stops += rows.width
+                rows.flags[rows.count] = 0
+                rows.count += 1
+                rows.offsets[rows.count] = (stops - 1)[0] + 1
+            result.count = rows.count
+            if stops - separators <= least - rows.width:
+                return
+            # Few at first, so that little is listed in vain where many rows are odd.
+            least = min(2 * least, max(<Py_ssize_t>SEPARATORS, 8 * rows.width))
+
+    cdef inline bint begins_plainly(
+        self, const uint8_t* data, const int32_t* stops, bint marked
+    ) noexcept nogil:
+        cdef const uint8_t* row = data + (stops - 1)[0] + 1
+        cdef Cell cell = listed_cell(data, self.dialect, stops, marked)
+        return not (
+            row[0] in (SPACE, TAB, self.comment) or is_remark(row, self.dialect)
+            or cell.start == cell.stop or is_among(self.words, data, cell)
+        )
 
     cdef Stop any_row(self, Rows* rows, Block block) noexcept nogil:
         cdef Py_ssize_t start = rows.offsets[rows.count], at = start - 1
@@ -491,7 +491,8 @@ cdef class RowScanner:
             for i in range(rows.count):
                 if stops[i] - starts[i] == size and not memcmp(text + starts[i], marker, size):
                     stops[i] = starts[i]
-        for i in range(rows.count * padding):
-            if starts[i] < stops[i] and SPACE in (text[starts[i]], text[stops[i] - 1]):
-                rows.flags[i] |= PADDED
+        with nogil:
+            for i in range(rows.count * padding):
+                if starts[i] < stops[i] and SPACE in (text[starts[i]], text[stops[i] - 1]):
+                    rows.flags[i] |= PADDED
         return 0
