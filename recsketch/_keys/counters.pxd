@@ -78,14 +78,18 @@ ctypedef struct Counts:
     Layout layout
 
 
-cdef inline void thin(Block* block, const word_t* words, const uint8_t* kept) noexcept nogil:
-    """Without a branch for each row, which would often be mispredicted. `kept` has BLOCK flags."""
+cdef inline size_t list_flagged(const uint8_t* flags, size_t count, uint8_t* out) noexcept nogil:
+    """Without a branch for each row, which would often be mispredicted. It reads BLOCK flags."""
     cdef uint64_t bitmap[BLOCK >> 6]
-    cdef const int64_t* weights = block.weights
     cdef size_t i
     for i in range(BLOCK // STRIDE):
-        bitmap[i] = ~bits_of(kept + STRIDE * i, 0)
-    cdef size_t count = list_positions(bitmap, block.count, block.positions)
+        bitmap[i] = ~bits_of(flags + STRIDE * i, 0)
+    return list_positions(bitmap, count, out)
+
+
+cdef inline void thin(Block* block, const word_t* words, const uint8_t* kept) noexcept nogil:
+    cdef const int64_t* weights = block.weights
+    cdef size_t i, count = list_flagged(kept, block.count, block.positions)
     for i in range(count):
         memcpy(<word_t*>block.own_words + i, words + block.positions[i], sizeof(word_t))
     if weights != NULL:
@@ -152,34 +156,41 @@ cdef inline int64_t sum_of(Counts* counts, size_t counter, bint clear) noexcept 
     return total
 
 
+cdef inline Outlier row_at(const Counts* counts, const Block* block, size_t i) noexcept nogil:
+    return Outlier(
+        block.weights[i] if block.weights != NULL else 1,
+        counts.rows + (block.positions[i] if block.thinned else i),
+    )
+
+
+cdef inline void add_outlier(Counts* counts, Outlier row) noexcept nogil:
+    if row.weight:
+        counts.outliers[counts.waiting] = row
+        counts.waiting += 1
+
+
 cdef inline Loop add_row(
     Counts* counts, const Block* block, size_t i, uint64_t word
 ) noexcept nogil:
-    cdef int64_t weight = block.weights[i] if block.weights != NULL else 1
+    cdef Outlier row = row_at(counts, block, i)
     cdef int64_t* counters = counts.counters
     cdef size_t counter = block.homes[i], slot = block.homes[i]
-    cdef size_t row = counts.rows + (block.positions[i] if block.thinned else i)
-    cdef bint is_outlier
-    if weight == 0:
+    if row.weight == 0:
         return
-    if counts.layout.histogram:
-        is_outlier = counter == counts.layout.size
-    else:
+    if not counts.layout.histogram:
         while counts.slots[slot] and <uint64_t>counters[2 * counts.slots[slot]] != word:
             slot = slot + 1 & counts.layout.size - 1
         counter = 2 * (counts.slots[slot] or counts.used + 1) + 1
-        is_outlier = counter > 2 * counts.limit + 1
-    if is_outlier:
-        counts.outliers[counts.waiting] = Outlier(weight, row)
-        counts.waiting += 1
-        return
+        if counter > 2 * counts.limit + 1:
+            add_outlier(counts, row)
+            return
     if sum_of(counts, counter, False) == 0:
-        counts.entries[counts.used] = Entry(<uint32_t>counter, <uint32_t>row)
+        counts.entries[counts.used] = Entry(<uint32_t>counter, <uint32_t>row.row)
         counts.used += 1
         if not counts.layout.histogram:
             counts.slots[slot], counters[counter - 1] = <uint16_t>counts.used, <int64_t>word
             counters[0] = counters[2]
-    counters[counter] += weight
+    counters[counter] += row.weight
 
 
 cdef inline Inlined add_block_as(
@@ -191,7 +202,7 @@ cdef inline Inlined add_block_as(
     cdef const int64_t* weights = block.weights
     cdef size_t i = 0, j, count = block.count
     cdef int64_t* at[GROUP]
-    while i < count and not counts.used:
+    while i < count and not (histogram or counts.used):
         add_row(counts, block, i, words[i])
         i += 1
     while i + GROUP <= count:
@@ -207,15 +218,33 @@ cdef inline Inlined add_block_as(
         add_row(counts, block, j, words[j])
 
 
-cdef inline Loop add_block(Counts* counts, Block* block, const word_t* words) noexcept nogil:
-    if counts.layout.histogram and block.weights == NULL:
-        add_block_as(counts, block, words, True, False)
-    elif counts.layout.histogram:
-        add_block_as(counts, block, words, True, True)
-    elif block.weights == NULL:
+cdef inline Loop add_to_table(
+    Counts* counts, const Block* block, const word_t* words
+) noexcept nogil:
+    if block.weights == NULL:
         add_block_as(counts, block, words, False, False)
     else:
         add_block_as(counts, block, words, False, True)
+
+
+cdef inline Loop add_to_histogram(Counts* counts, const Block* block) noexcept nogil:
+    """Outliers add to a counter that looks used, and are listed afterwards if it has changed."""
+    cdef uint32_t outside = counts.layout.size
+    cdef int64_t mark = -1 if counts.negative else 1
+    cdef uint8_t flags[BLOCK]
+    cdef uint8_t positions[BLOCK + 8]
+    cdef size_t i
+    counts.counters[outside] = mark
+    if block.weights == NULL:
+        add_block_as(counts, block, <const uint32_t*>block.homes, True, False)
+    else:
+        add_block_as(counts, block, <const uint32_t*>block.homes, True, True)
+    if counts.counters[outside] != mark:
+        for i in range(block.count):
+            flags[i] = block.homes[i] == outside
+        for i in range(list_flagged(flags, block.count, positions)):
+            add_outlier(counts, row_at(counts, block, positions[i]))
+    counts.counters[outside] = 0
 
 
 cdef inline bint is_full(const Counts* counts) noexcept nogil:
@@ -238,7 +267,10 @@ cdef inline size_t add_words(
         (rs_homes_avx2 if counts.has_avx2 else rs_homes)(
             block.words, sizeof(word_t), block.count, counts.layout, block.homes
         )
-        add_block(counts, &block, <const word_t*>block.words)
+        if counts.layout.histogram:
+            add_to_histogram(counts, &block)
+        else:
+            add_to_table(counts, &block, <const word_t*>block.words)
         missing = 0
         for i in range(count if block.thinned and rows.valid != NULL else 0):
             missing += rows.valid[start + i] == 0

@@ -18,7 +18,7 @@ typedef struct {
     uint64_t secret; /* its bytes are odd */
     int shift;
     uint64_t low;    /* a histogram's first word */
-    uint32_t copied; /* the first that has copies, less `low` */
+    uint32_t copied; /* the first that has copies, less `low`. The last is within `size` */
 } rs_tally_layout;
 
 static inline uint32_t rs_slot(uint64_t word, uint64_t secret, int shift) {
@@ -30,19 +30,21 @@ static inline uint32_t rs_slot(uint64_t word, uint64_t secret, int shift) {
 /* The counter at `size` stands for all the words outside a histogram. */
 static inline uint32_t rs_counter(uint64_t offset, uint32_t turn, uint32_t size, uint32_t copied) {
     uint32_t counter = (uint32_t)offset | (0 - (uint32_t)((uint32_t)(offset >> 32) != 0));
-    uint32_t is_copied = (counter - copied < RS_COPIED) & (counter < size);
+    uint32_t is_copied = counter - copied < RS_COPIED;
     counter = counter < size ? counter : size;
     return counter + ((size + 1 - copied + turn % RS_COPIES * RS_COPIED) & (0 - is_copied));
 }
 
-#define RS_HOMES_OF(word_t)                                                            \
-    if (width == sizeof(word_t) && layout.histogram)                                   \
-        for (uint32_t i = 0; i < count; i++) {                                         \
-            word_t offset = (word_t)(((const word_t *)words)[i] - (word_t)layout.low); \
-            homes[i] = rs_counter(offset, i, layout.size, layout.copied);              \
-        }                                                                              \
-    else if (width == sizeof(word_t))                                                  \
-        for (uint32_t i = 0; i < count; i++)                                           \
+/* A histogram of bytes has just the copied words. */
+#define RS_HOMES_OF(word_t)                                                                   \
+    if (width == sizeof(word_t) && layout.histogram)                                          \
+        for (uint32_t i = 0; i < count; i++) {                                                \
+            word_t word = ((const word_t *)words)[i], offset = (word_t)(word - layout.low);   \
+            homes[i] = sizeof(word_t) == 1 ? rs_counter(word, i, RS_COPIED, 0)                \
+                                           : rs_counter(offset, i, layout.size, layout.copied); \
+        }                                                                                     \
+    else if (width == sizeof(word_t))                                                         \
+        for (uint32_t i = 0; i < count; i++)                                                  \
             homes[i] = rs_slot(((const word_t *)words)[i], layout.secret, layout.shift);
 
 /* For each word, its first slot in a hash table or its counter in a histogram. */

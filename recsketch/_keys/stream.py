@@ -78,7 +78,7 @@ def _batches(keys: Container, reader: WeightReader | None, summed: bool) -> Iter
 
 
 def _piece_batches(
-    column: Column, rows: Rows, weights: NDArray[np.int64], count: int, missing: int
+    column: Column, rows: Rows, weights: NDArray[np.int64] | None, count: int, missing: int
 ) -> Iterator[Batch]:
     """For what a tally gives: `rows` that stand for `count`, of which `missing` have no key."""
     if isinstance(rows, slice):
@@ -91,7 +91,9 @@ def _piece_batches(
         yield Batch(np.empty(0, np.uint64), NATURAL, None, missing, None, repeats)
     for part in slices(len(rows), column.step):
         codes, kinds, label = column.read(rows[part])
-        yield Batch(codes, kinds, weights[part], missing, label, repeats)
+        yield Batch(
+            codes, kinds, None if weights is None else weights[part], missing, label, repeats
+        )
         missing = repeats = 0
 
 

@@ -11,7 +11,7 @@ hash. Weights of both signs are never summed: their order decides whether a sket
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memset
 
 from recsketch._kernels.table.memory cimport Memory, give_back, reserve
@@ -60,7 +60,8 @@ cdef bint plan_histogram(Layout* layout, words, size_t left) except -1:
     low -= (layout.size - bulk) // 2
     low = max(low, 0) if words[0] >= 0 else low
     layout.low = <uint64_t>(low % 2**64)
-    layout.copied = max(int(words[len(words) // 2]) - low - COPIED // 2, 0)
+    middle = int(words[len(words) // 2]) - low
+    layout.copied = min(max(middle - COPIED // 2, 0), layout.size - COPIED)
     return True
 
 
@@ -147,10 +148,10 @@ cdef class Tally:
         cdef Counts* counts = &self.counts
         cdef Layout* layout = &counts.layout
         cdef size_t counters, slots = 0, left = self.length - self.drained
-        if 0 < self.span <= WIDEST_HISTOGRAM:
+        if sample.itemsize == 1 and self.may_be_dense or 0 < self.span <= WIDEST_HISTOGRAM:
             # A dictionary lists its values as they turned up, so the heavy ones come early.
             layout.histogram, layout.low, layout.copied = True, 0, 0
-            layout.size = <uint32_t>self.span
+            layout.size = COPIED if sample.itemsize == 1 else max(self.span, <size_t>COPIED)
         else:
             layout.histogram = self.may_be_dense and plan_histogram(layout, sample, left)
         if layout.histogram:
@@ -201,7 +202,7 @@ cdef class Tally:
         missing = counts.missing if whole else 0
         for first in range(0, max(count, <size_t>1), PIECE_ROWS):
             positions, sums = self.take_out(first, min(count, first + PIECE_ROWS), used)
-            yield positions, sums, len(sums) + others, missing
+            yield positions, None if (sums == 1).all() else sums, len(sums) + others, missing
             others = missing = 0
         counts.gone += counts.waiting
         counts.waiting = 0

@@ -58,6 +58,7 @@ def check_pieces(words, valid, weights, part):
             sums = (ones[piece] if sums is None else sums) * present[piece]
             absent, piece = np.sum(present[piece] == 0), np.arange(piece.start, piece.stop)
         else:
+            sums = ones[piece] if sums is None else sums
             assert present[piece].all() and sums.all() and len(piece) <= BATCH_KEYS
         positions.append(piece)
         amounts.append(sums)
