@@ -21,7 +21,7 @@ from recsketch._kernels.update.run cimport SIGNED, Run, ask_for_label, kind_at
 
 
 cdef enum:
-    CACHED_LINES = 1 << 14  # a base of more lines is worth prefetching
+    CACHED_LINES = 1 << 12  # a base of more lines is worth prefetching, as files flush the cache
 
 
 cdef inline uint64_t search_word(
