@@ -1,10 +1,11 @@
 """Reading row groups with pyarrow, a few pages at a time and on any thread."""
 
 import io
+import os
 import threading
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -59,9 +60,14 @@ class Batches:
     """Those of the `keys` that repeat are read as dictionaries, to be counted by index."""
 
     def __init__(self, file: IO[bytes], columns: Columns, keys: Collection[str]) -> None:
+        self._native = _reopened(file)
         self._file, self._lock, self.columns = file, threading.Lock(), columns
         self._repetitive = {name for name in keys if columns.is_repetitive(name)}
         self._idle: dict[_Way, list[pq.ParquetFile]] = defaultdict(list)
+
+    def close(self) -> None:
+        if self._native:
+            self._native.close()
 
     def rows_at_once(self, names: list[str]) -> int:
         """Fewer where they are long.
@@ -140,7 +146,7 @@ class Batches:
             file = idle.pop()
         except IndexError:
             file = open_table(
-                _Cursor(self._file, self._lock),
+                self._native or _Cursor(self._file, self._lock),
                 metadata=self.columns.bare_footer if way.bare else self.columns.footer,
                 read_dictionary=list(self._repetitive),
                 coerce_int96_timestamp_unit=way.int96_unit,
@@ -149,6 +155,18 @@ class Batches:
             yield file
         finally:
             idle.append(file)
+
+
+def _reopened(file: IO[bytes]) -> pa.NativeFile | None:
+    """The same file on a disk, which pyarrow reads without the GIL. None for any other."""
+    if not isinstance(getattr(file, "raw", None), io.FileIO) or not isinstance(file.name, str):
+        return None
+    with suppress(OSError, UnicodeError):
+        native = pa.OSFile(file.name)
+        if os.path.sameopenfile(native.fileno(), file.fileno()):
+            return native
+        native.close()
+    return None
 
 
 def _joined(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import closing
 from typing import IO
 
 import pyarrow as pa
@@ -44,14 +45,16 @@ def read(source: Source, request: Request) -> Iterator[Chunk | Pieces]:
         # pyarrow holds a page and a dictionary for each column, so a profile takes a few at a time.
         step = _COLUMNS_AT_ONCE if request.each_column else len(selection.keys)
         parts = [selection.keys[at : at + step] for at in range(0, len(selection.keys), step)]
-        reader = _Reader(Batches(file, columns, keys), source, rows * len(parts))
+        batches = Batches(file, columns, keys)
+        reader = _Reader(batches, source, rows * len(parts))
         pieces = (
             piece
             for turn, part in enumerate(parts)
             for piece in reader.pieces(selection._replace(keys=part), again=turn > 0)
         )
         # pyarrow keeps tens of megabytes for each thread, and more for more columns.
-        yield Pieces(pieces, most_threads=8 if len(selection.all) <= 2 else 4)
+        with closing(batches):
+            yield Pieces(pieces, most_threads=8 if len(selection.all) <= 2 else 4)
         source.reach(1)
 
 
