@@ -15,7 +15,8 @@ from typing import Protocol
 
 from recsketch._errors import InputError, Note, require
 
-BLOCK_BYTES = 1 << 20
+# Smaller blocks cost time in passing between threads, and larger ones memory.
+BLOCK_BYTES = 1 << 21
 
 SUFFIXES = {
     **dict.fromkeys((".gz", ".gzip", ".bgz", ".bgzf", ".bgzip"), "gzip"),

@@ -65,7 +65,7 @@ class Source:
     def reuse_buffer(self) -> None:
         """For a reader that is done with each block when it asks for the next.
 
-        A new megabyte for each block makes the allocator return memory and fault it in again.
+        A new buffer for each block makes the allocator return memory and fault it in again.
         """
         if self._in_place and (self._size or 0) > 2 * BLOCK_BYTES:
             self._buffer = bytearray(BLOCK_BYTES)
