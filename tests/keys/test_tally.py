@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -177,6 +178,14 @@ CONTAINERS = {
     "pandas zoned": lambda: pd.Series(pd.to_datetime(IDS, unit="h", utc=True)).mask(GAPS),
     "pandas categorical": lambda: pd.Series(WORDS, dtype="category").mask(GAPS),
     "polars categorical": lambda: pl.Series(WORDS.tolist(), dtype=pl.Categorical),
+    "objects": lambda: np.ma.masked_array(WORDS, GAPS),
+    "unicode": lambda: WORDS.astype("U"),
+    "complex": lambda: IDS * 1j,
+    "pandas text": lambda: pd.Series(WORDS, dtype="string[python]").mask(GAPS),
+    "pandas frame": lambda: pd.DataFrame({"word": WORDS, "gap": GAPS}),
+    "polars text": lambda: pl.Series(np.where(GAPS, None, WORDS).tolist()),
+    "polars frame": lambda: pl.DataFrame({"w": WORDS.tolist()}, {"w": pl.Categorical}),
+    "arrow runs": lambda: pc.run_end_encode(pa.array(np.sort(IDS)).cast(pa.string())),
     "arrow text": lambda: pa.array(WORDS, mask=GAPS),
     "arrow sliced": lambda: pa.array(np.r_[1, 2, 3, IDS], mask=np.r_[[True] * 3, GAPS])[3:],
     "arrow decimals": lambda: pa.array(IDS / 4, mask=GAPS).cast(pa.decimal128(9, 2)),
