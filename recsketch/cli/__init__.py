@@ -24,9 +24,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         # Python's last collections walk all of NumPy's objects: a twentieth of a one-second scan.
         atexit.register(gc.freeze)
-        # The process is the command's own. Having freed this, which is never touched, glibc keeps
-        # the memory of a scan's blocks instead of faulting it in again: a tenth of the time.
-        bytes(16 << 20)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Windows would write a redirected report in a code page that lacks most characters.
         is_chosen = sys.stdout.isatty() or "PYTHONIOENCODING" in os.environ
