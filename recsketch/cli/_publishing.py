@@ -114,7 +114,8 @@ def _publish_steps(windows: Any, counted: Counted, options: argparse.Namespace) 
     notes = [f"Left out, {why}: {number:,}." for why, number in left_out.items() if number]
     is_whole_table = not (options.json or options.sort or options.limit)
     changes = views.of_changes(largest_changes(windows) if is_whole_table else [])
-    _print_rows(_arranged(rows, options), "start", counted, options, notes, changes)
+    rows = _arranged(rows, options)  # frees the figures in their first order
+    _print_rows(rows, "start", counted, options, notes, changes)
 
 
 class LiveRows:
