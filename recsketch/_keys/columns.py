@@ -21,8 +21,9 @@ _TABLE_CELLS = 1 << 16
 # How many bytes of a column with wide items are copied at a time.
 _COPIED_BYTES = 1 << 20
 
-# A tally takes so many words in about 100 µs.
+# A tally takes so many words in about 200 µs. It is quicker with indices, which need no copy.
 _WORDS_STEP = 1 << 17
+_INDICES_STEP = 1 << 19
 
 Kinds = int | NDArray[np.uint8]
 Mask = NDArray[np.bool_]
@@ -227,7 +228,8 @@ def indexed_column(values: Column, length: int, indices: Callable[[Rows], Words]
         return chosen, valid
 
     repeats = 2 * values.length <= length
-    return Column(length, read, values.step, words if repeats else None, values.length)
+    column = Column(length, read, values.step, words if repeats else None, values.length)
+    return column._replace(words_step=_INDICES_STEP)
 
 
 def row_column(columns: Sequence[Column], length: int, coder: KeyCoder, nesting: int) -> Column:

@@ -1,18 +1,22 @@
 import datetime
 import gzip
+import io
 import uuid
 from collections import Counter
 from decimal import Decimal
 
 import duckdb
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import recsketch
 from recsketch._io.bytes.source import Source
 from recsketch._io.formats.choice import read_chunks
 from recsketch._io.formats.parquet import batches
+from recsketch._io.formats.parquet.indices import joined_indices
 from recsketch._io.request import Request
 
 
@@ -255,3 +259,19 @@ def test_the_dictionaries_of_row_groups_are_counted_together(files, gap):
     files.write("t.parquet", packed(table, row_group_size=500))
     assert files.profile("t.parquet") == {name: Counter(table[name]) for name in table}
     assert gap or len(batches_of("t.parquet", "k")) == 1
+
+
+@pytest.mark.parametrize("nulls", [(), (3,), range(0, 2000, 3), range(301, 602)])
+def test_row_groups_with_their_own_dictionaries_are_counted_as_one(nulls):
+    words = [f"a rather long word {row // 200 + row % 7}" for row in range(2000)]
+    for row in nulls:
+        words[row] = None
+    sketch = recsketch.scan(io.BytesIO(packed({"word": words}, row_group_size=301)))
+    assert dict(sketch.top(99)) == Counter(filter(None, words))
+    assert sketch.missing == len(nulls)
+
+
+def test_an_index_does_not_pass_for_one_of_the_next_dictionary():
+    parts = [np.array([1, 0], np.uint32), np.array([0, 2], np.uint32)]
+    assert joined_indices(parts, [2, 3]).tolist() == [1, 0, 2, 4]
+    assert joined_indices(parts, [1, 3]) is None

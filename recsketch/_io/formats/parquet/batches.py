@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from recsketch._errors import InputError
 from recsketch._io.columns.arrow import single
 from recsketch._io.formats.parquet.footer import FEW_ROWS, Columns
+from recsketch._io.formats.parquet.indices import joined_indices
 
 _BATCH_BYTES = 2 << 20
 _MOST_BATCH_ROWS = 1 << 17
@@ -171,18 +172,23 @@ def _reopened(file: IO[bytes]) -> pa.NativeFile | None:
 
 def _joined(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     """One array, whose dictionary is those of the chunks end to end. To unify them costs more."""
-    if column.num_chunks < 2:
+    if len(chunks := [chunk for chunk in column.chunks if len(chunk)]) < 2:
         return column
-    chunks = [(chunk.indices, chunk.dictionary) for chunk in column.chunks]
-    indices, values = map(pa.concat_arrays, zip(*chunks, strict=True))
-    numbers, shift = np.frombuffer(indices.buffers()[1], np.uint32), 0
-    for own_indices, own_values in chunks:
-        own, numbers = numbers[: len(own_indices)], numbers[len(own_indices) :]
-        if own.max(initial=0) >= len(own_values):  # It would pass for one of the next dictionary.
-            return column
-        own += shift
-        shift += len(own_values)
-    return pa.DictionaryArray.from_arrays(indices, values, safe=False)
+    parts = [np.frombuffer(c.indices.buffers()[1], np.uint32, len(c), 4 * c.offset) for c in chunks]
+    dictionaries = [chunk.dictionary for chunk in chunks]
+    if (numbers := joined_indices(parts, list(map(len, dictionaries)))) is None:
+        return column
+    valid = None
+    if column.null_count:
+        valid = pa.concat_arrays(list(map(_validity, chunks))).buffers()[1]
+    indices = pa.Array.from_buffers(pa.int32(), len(numbers), [valid, pa.py_buffer(numbers)])
+    return pa.DictionaryArray.from_arrays(indices, pa.concat_arrays(dictionaries), safe=False)
+
+
+def _validity(array: pa.Array) -> pa.Array:
+    """As `is_valid`, which would import pyarrow's slow module of computations."""
+    bits = array.buffers()[0] or pa.py_buffer(b"\xff" * ((array.offset + len(array) + 7) // 8))
+    return pa.Array.from_buffers(pa.bool_(), len(array), [None, bits], offset=array.offset)
 
 
 def open_table(file: IO[bytes] | _Cursor, **options: object) -> pq.ParquetFile:
